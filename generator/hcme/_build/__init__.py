@@ -1,0 +1,1 @@
+"""Stage 6: compiled kernels and the cache that keeps them."""

@@ -1,0 +1,59 @@
+"""Cython and the C compiler, run as commands so that neither is imported."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
+# Tried in order: a compiler may lack OpenMP, or not know this processor.
+_FLAGS = (["-march=native", "-fopenmp"], ["-fopenmp"], ["-march=native"], [])
+
+
+class NoCompiler(RuntimeError):
+    """There is no working C compiler, or no Python headers for it."""
+
+
+def compiler() -> list[str]:
+    given = os.environ.get("CC")
+    for candidate in [given] if given else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]:
+        words = shlex.split(candidate)
+        if words and shutil.which(words[0]):
+            return words
+    raise NoCompiler("no C compiler was found")
+
+
+def machine() -> str:
+    """What a binary depends on, so that a cache shared between processors never serves the wrong one."""
+    processor = [platform.node()]
+    with suppress(OSError), open("/proc/cpuinfo") as file:
+        fields = ("flags", "Features", "model name", "CPU part", "isa")
+        processor = [line for line in file.read(16384).split("\n\n")[0].splitlines() if line.startswith(fields)] or processor
+    return repr([SUFFIX, sys.version, platform.machine(), platform.libc_ver(), processor, os.environ.get("CC")])
+
+
+def compile_extension(source: str, name: str, optimise: bool = True) -> bytes:
+    """The extension module `name`, built from Cython source."""
+    command = [*compiler(), "-shared", "-fPIC", "-w", "-O3" if optimise else "-O0", "-fno-math-errno", "-fwrapv"]
+    command += ["-I", sysconfig.get_paths()["include"], *["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")]
+    with tempfile.TemporaryDirectory(prefix="hcme-") as folder:
+
+        def run(*words: str) -> str | None:
+            done = subprocess.run(words, cwd=folder, capture_output=True, text=True, errors="replace")
+            return (done.stderr.strip() or "no message") if done.returncode else None
+
+        Path(folder, "probe.c").write_text("#include <Python.h>\nint probe(void) { return 0; }\n")
+        if failure := run(*command, "probe.c", "-o", "probe.so"):
+            raise NoCompiler(f"the C compiler cannot build Python extensions ({failure.splitlines()[0]})")
+        Path(folder, "source.pyx").write_text(source, encoding="utf-8")
+        failure = run(sys.executable, "-m", "cython", "-3", "--module-name", name, "source.pyx")
+        for flags in () if failure else _FLAGS:
+            if not (failure := run(*command, *flags, "source.c", "-o", "built.so", "-lm")):
+                return Path(folder, "built.so").read_bytes()
+        raise RuntimeError(f"the build failed; --backend numpy needs none. The compiler said:\n{failure!s:.2000}")

@@ -1,0 +1,1 @@
+"""Stage 3: the rule of the method, applied in SymPy."""

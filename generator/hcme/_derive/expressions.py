@@ -1,0 +1,109 @@
+"""Parsed expressions become SymPy ones. States are put in on the way, so every constant is checked as it arises."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import sympy
+
+from .._model.model import Formula
+from .._model.syntax import Term, located
+from .functions import AtMost, Choice, Comparison, Equal, Greatest, Least, Less, Unequal
+
+MAX_EXPONENT = 1000
+MAX_BITS = 4000
+
+Scope = Mapping[str, sympy.Expr]
+# Turns a sum's body, as a function of the neighbour's names, into an expression.
+Summation = Callable[[Callable[[Scope], sympy.Expr]], sympy.Expr]
+
+
+def _truth(value: sympy.Expr) -> sympy.Expr:
+    return value if isinstance(value, Comparison) else Unequal(value, 0)
+
+
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    # SymPy would work out an exact power of any size, even of a factor, and even of the constant in x + 10**9.
+    reach = max((abs(float(part.as_coeff_Mul()[0])) for part in sympy.Add.make_args(exponent)), default=0)
+    bits = max((max(abs(r.p), r.q).bit_length() for r in base.atoms(sympy.Rational)), default=0)
+    if reach > MAX_EXPONENT or (exponent.is_number and bits * reach > MAX_BITS):
+        raise ArithmeticError(f"this power is too large (exponents go up to {MAX_EXPONENT}, numbers to 1e308)")
+    if base.is_number and exponent.is_Rational and not exponent.is_Integer and bits > 64:
+        return sympy.Float(base, 17) ** exponent
+    return base**exponent
+
+
+def _exp(value: sympy.Expr) -> sympy.Expr:
+    """exp(n log x) is a power in disguise."""
+    for part in sympy.Add.make_args(value):
+        for logarithm in part.atoms(sympy.log):
+            _power(logarithm.args[0], part.as_coeff_Mul()[0])
+    return sympy.exp(value)
+
+
+_OPERATIONS: dict[str, Callable[..., sympy.Expr]] = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "-": lambda value: -value,
+    "/": lambda value: 1 / value,
+    "**": _power,
+    "==": Equal,
+    "!=": Unequal,
+    "<": Less,
+    "<=": AtMost,
+    ">": lambda left, right: Less(right, left),
+    ">=": lambda left, right: AtMost(right, left),
+    "and": lambda *values: sympy.Mul(*map(_truth, values)),
+    "or": lambda *values: Greatest(*map(_truth, values)),
+    "not": lambda value: Equal(value, 0),
+    "if": Choice,
+    "min": Least,
+    "max": Greatest,
+    "exp": _exp,
+    "sqrt": lambda value: _power(value, sympy.S.Half),
+    "pi": lambda: sympy.pi,
+    **{name: getattr(sympy, name) for name in ("log", "sin", "cos", "sinh", "cosh", "tanh")},
+    # Left to itself, SymPy would split these into real and imaginary parts.
+    **{
+        name: lambda value, function=function: function(value, evaluate=bool(value.is_number))
+        for name, function in (("abs", sympy.Abs), ("sign", sympy.sign), ("floor", sympy.floor))
+    },
+}
+
+
+def symbol(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name)
+
+
+def build(formula: Formula, scope: Scope, summation: Summation | None = None) -> sympy.Expr:
+    """Names that `scope` does not bind become symbols."""
+
+    def visit(term: Term, scope: Scope) -> sympy.Expr:
+        if term.operation == "name":
+            return scope[term.text] if term.text in scope else symbol(term.text)
+        if term.operation == "sum":
+            assert summation is not None
+            return summation(lambda neighbour: visit(term.operands[0], {**scope, **neighbour}))
+        if term.operation == "if":
+            # The branch not taken may be undefined for this state, as in if(s > 0, 1 / s, 0).
+            condition = visit(term.operands[0], scope)
+            if condition.is_comparable:
+                return visit(term.operands[2 if condition.is_zero else 1], scope)
+            return Choice(condition, *(visit(operand, scope) for operand in term.operands[1:]))
+        operands = [visit(operand, scope) for operand in term.operands]
+        try:
+            value = sympy.Rational(term.text) if term.operation == "number" else _OPERATIONS[term.operation](*operands)
+            return _checked(value)
+        except ArithmeticError as error:
+            raise ValueError(f"{formula.where}: {located(formula.text, term.place, str(error))}") from None
+
+    return visit(formula.term, scope)
+
+
+def _checked(value: sympy.Expr) -> sympy.Expr:
+    constant = value if value.is_number else value.as_coeff_Mul()[0]
+    approximate = constant.evalf(17)
+    if not approximate.is_Number or not math.isfinite(approximate) or value.has(sympy.I, sympy.zoo, sympy.nan):
+        raise ArithmeticError("this is not a finite real number (numbers go up to 1e308)")
+    if constant.is_Rational and constant.q.bit_length() > MAX_BITS:
+        raise ArithmeticError("this number is too close to zero")
+    return value

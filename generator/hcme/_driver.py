@@ -1,0 +1,174 @@
+"""The stages in order.
+
+    model    a checked Model                         _model
+    sets     the families of sets and their donors   _sets
+    derive   SymPy equations                         _derive
+    lower    their formulas as NumPy and C           _lower
+    emit     source text and documents               _emit
+    build    a module, through the cache             _build
+
+Stages from derive to emit are imported only when the cache misses, so a warm run needs no SymPy, Jinja or Cython.
+"""
+
+import os
+import shlex
+import warnings
+from itertools import permutations
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from ._build.cache import cached_text, execute, extension
+from ._build.compiler import SUFFIX, NoCompiler, compile_extension
+from ._files.shapes import read_shape
+from ._model.files import ModelLike, builtin_files, load_model
+from ._model.model import Model
+from ._names import unknown
+from ._sets.census import check_average_fits
+from ._sets.method import Method, check_degree, ensemble_degree
+from ._sets.trees import Tree
+from ._text import check_writable, replacing, write_text
+
+if TYPE_CHECKING:
+    from ._derivation import Derivation
+
+BACKENDS = ("cython", "numpy")
+
+
+def choose_method(
+    closure: str = "cavity", level: int | None = None, shape: Any = "chain", local: str = "full", ensemble: str | None = None
+) -> Method:
+    shape = read_shape(shape)
+    if isinstance(shape, Tree):
+        if level not in (None, shape.height(0)):
+            raise ValueError(f"the shape has depth {shape.height(0)}, which is its level; leave out the level {level}")
+        level = shape.height(0)
+    return Method(closure, 2 if level is None else level, shape, local, ensemble_degree(ensemble))
+
+
+def generate(
+    model: ModelLike,
+    *,
+    closure: str = "cavity",
+    level: int | None = None,
+    shape: Any = "chain",
+    local: str = "full",
+    ensemble: str | None = None,
+    backend: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> ModuleType:
+    """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
+
+    `shape` is "chain", "regular", a file or a networkx tree. `ensemble="regular:3"` averages over regular graphs.
+    `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
+    """
+    source_name, model = model, load_model(model)
+    method = choose_method(closure, level, shape, local, ensemble)
+    if backend not in (None, *BACKENDS):
+        raise ValueError(unknown("back end", backend, BACKENDS))
+    check_method(model, method)
+    if output is None:
+        return build(model, method, backend)
+    path = Path(output)
+    written = {".py": "numpy", ".pyx": "cython"}.get(path.suffix)
+    if written is None or backend not in (None, written):
+        raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
+    write_module(model, method, path, command_line(source_name, method, shape, path))
+    return build(model, method, written)
+
+
+def derive(
+    model: ModelLike,
+    *,
+    closure: str = "cavity",
+    level: int | None = None,
+    shape: Any = "chain",
+    local: str = "full",
+    ensemble: str | None = None,
+    degree: int | None = None,
+    expand: bool = False,
+    unclosed: bool = False,
+) -> "Derivation":
+    """The equations in SymPy, for any degree unless `degree` or `ensemble` fixes it.
+
+    `expand` gives one equation for each state, with the model's rates put in. `unclosed` gives the exact ones.
+    """
+    from ._derivation import Derivation
+    from ._derive.dynamics import analyse
+
+    method = choose_method(closure, level, shape, local, ensemble)
+    if None not in (degree, method.degree) and degree != method.degree:
+        raise ValueError(f"the degree {degree} contradicts the ensemble {ensemble}")
+    check_degree(degree, method.shape)
+    return Derivation(analyse(load_model(model)), method, degree, expand, unclosed)
+
+
+def count_jumps(model: Model) -> int:
+    return sum(model._rule(*jump) is not None for jump in permutations(model.states, 2))
+
+
+def check_method(model: Model, method: Method) -> None:
+    if method.degree is not None:
+        check_average_fits(method, method.degree, len(model.states), count_jumps(model))
+    elif isinstance(method.shape, Tree):
+        raise ValueError("a tree of your own fits regular graphs only; add --ensemble regular:K")
+
+
+def build(model: Model, method: Method, backend: str | None) -> ModuleType:
+    if backend != "numpy":
+        try:
+            compiled = extension(_emitted("kernel_source", model))
+        except NoCompiler as error:
+            warnings.warn(f"{error}, so the slower NumPy back end runs", stacklevel=3)
+        else:
+            return execute(_emitted("module_source", model, method, "linked", "hcme run"), _extension=compiled)
+    return execute(_emitted("module_source", model, method, "numpy", "hcme run"))
+
+
+def build_process(model: Model) -> Any:
+    """The model's rates as NumPy functions."""
+    return build(model, Method(level=1), "numpy")._PROCESS
+
+
+def build_simulator(model: Model) -> ModuleType:
+    try:
+        return extension(_emitted("simulator_source", model))
+    except NoCompiler as error:
+        raise RuntimeError(f"the simulation is compiled, but {error}; install gcc or clang") from None
+
+
+def write_module(model: Model, method: Method, path: Path, command: str) -> None:
+    check_writable(path)
+    cython = path.suffix == ".pyx"
+    if cython and not (path.stem.isidentifier() and path.stem.isascii()):
+        raise ValueError(f"cannot write {path}: a Cython module's name has only ASCII letters, digits and _")
+    source = _emitted("module_source", model, method, "inline" if cython else "numpy", command)
+    write_text(path, source)
+    if cython:
+        binary = compile_extension(source, path.stem, optimise=False)
+        with replacing(path.with_suffix(SUFFIX)) as draft:
+            draft.write_bytes(binary)
+
+
+def command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
+    """The command that writes this module, without folders, so that it is the same wherever it ran."""
+    name = "MODEL.toml" if isinstance(model, Model) else model if model in builtin_files() else Path(model).name
+    options = {
+        "closure": method.closure != "cavity" and method.closure,
+        "level": method.level,
+        "shape": shape != "chain" and (Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"),
+        "local": method.local != "full" and method.local,
+        "ensemble": method.degree is not None and f"regular:{method.degree}",
+    }
+    words = [word for option, value in options.items() if value for word in (f"--{option}", str(value))]
+    return shlex.join(["hcme", "generate", str(name), *words, "-o", path.name])
+
+
+def _emitted(emitter: str, model: Model, *arguments: object) -> str:
+    def emit() -> str:
+        from ._derive.dynamics import analyse
+        from ._emit import code
+
+        return str(getattr(code, emitter)(analyse(model), *arguments))
+
+    return cached_text(emitter, (model.to_toml(), arguments), emit)

@@ -1,0 +1,1 @@
+"""Stage 5: code and documents, printed through the templates."""

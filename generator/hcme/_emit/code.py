@@ -1,0 +1,57 @@
+"""Generated modules and compiled kernels, as source text."""
+
+from typing import Any
+
+from .. import __version__
+from .._derive.dynamics import Dynamics
+from .._lower import lower_kernel, lower_process, lower_simulator
+from .._sets.method import Method
+from .._sets.regular import RegularTree
+from .embedding import banner, embed
+from .templates import render
+
+MODULE_FORMAT = 1
+_WIDTHS = (8, 4, 2, 1)
+
+
+def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str) -> str:
+    """`kernel` is "numpy", "inline" (Cython, in the same file) or "linked" (the loader supplies `_extension`)."""
+    model, average = dynamics.model, method.degree is not None
+    sets: dict[str, Any]
+    if method.degree is None:
+        sets = {"_hierarchies": tuple(each.hierarchy() for each in [*method.lower_levels(), method])}
+    else:
+        sets = {"_degree": method.degree, "_sets": RegularTree(method.hierarchy(), method.degree).reduced()}
+    imports, parts = embed(
+        "average_system" if average else "graph_system", "numpy_kernel" if kernel == "numpy" else "packing"
+    )
+    return render(
+        "module.py.j2",
+        **vars(lower_kernel(dynamics)),
+        **lower_process(dynamics),
+        widths=_WIDTHS,
+        kernel=kernel,
+        version=__version__,
+        format=MODULE_FORMAT,
+        name=model.name,
+        method=str(method),
+        command="".join(char if char.isprintable() else "?" for char in command),
+        model_lines=model.to_toml().splitlines(),
+        states=tuple(model.states),
+        defaults={**model.parameters, **model.node, **model.edge},
+        observables=tuple(model._observables),
+        average=average,
+        sets=sets,
+        imports=imports,
+        parts=parts,
+        banner=banner,
+    )
+
+
+def kernel_source(dynamics: Dynamics) -> str:
+    """It depends only on which jumps exist, so one build serves every method and many models."""
+    return render("kernel.pyx.j2", **vars(lower_kernel(dynamics)), widths=_WIDTHS)
+
+
+def simulator_source(dynamics: Dynamics) -> str:
+    return render("simulator.pyx.j2", **lower_simulator(dynamics))

@@ -1,0 +1,36 @@
+"""Values as formatted Python source."""
+
+import dataclasses
+import json
+from typing import Any
+
+from .._lower import Code
+
+WIDTH = 119
+
+
+def literal(value: Any, column: int = 0, indent: int = 0) -> str:
+    """`value` on one line from `column` if it fits, else one item a line under a statement at `indent`."""
+    if isinstance(value, Code):
+        return str(value)
+    if isinstance(value, str):
+        quoted = json.dumps(value, ensure_ascii=False)
+        return f"'{quoted[1:-1]}'".replace('\\"', '"') if '"' in value and "'" not in value else quoted
+    if dataclasses.is_dataclass(value):
+        fields = [field for field in dataclasses.fields(value) if getattr(value, field.name) != field.default]
+        opening, closing = f"{type(value).__name__}(", ")"
+        items = [(f"{field.name}=", getattr(value, field.name)) for field in fields]
+    elif isinstance(value, dict):
+        opening, closing, items = "{", "}", [(f"{literal(key)}: ", item) for key, item in value.items()]
+    elif isinstance(value, frozenset):
+        return f"frozenset({literal(sorted(value), column + 10, indent) if value else ''})"
+    elif isinstance(value, list | tuple):
+        opening, closing = ("[", "]") if isinstance(value, list) else ("(", ")")
+        items = [("", item) for item in value]
+    else:
+        return repr(value)
+    parts = [key + literal(item, indent + 4 + len(key), indent + 4) for key, item in items]
+    line = opening + ", ".join(parts) + "," * (isinstance(value, tuple) and len(parts) == 1) + closing
+    if "\n" not in line and column + len(line) <= WIDTH:
+        return line
+    return opening + "\n" + "".join(f"{' ' * (indent + 4)}{part},\n" for part in parts) + " " * indent + closing

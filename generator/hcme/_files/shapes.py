@@ -1,0 +1,29 @@
+"""Users' own shapes, from a file or from networkx."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from .._names import unknown
+from .._sets.method import SHAPES
+from .._sets.trees import Tree
+
+
+def read_shape(shape: Any) -> str | Tree:
+    """A file is an edge list whose first label is the origin, or a graph format with an `origin` attribute."""
+    if isinstance(shape, Tree) or (isinstance(shape, str) and shape in SHAPES):
+        return shape
+    if not isinstance(shape, str | os.PathLike):
+        if not hasattr(shape, "is_directed"):
+            raise ValueError('a shape is "chain", "regular", a file or a networkx tree')
+        return Tree.from_networkx(shape)
+    if not Path(shape).suffix and not Path(shape).exists():
+        raise ValueError(unknown("shape", str(shape), SHAPES))
+    from .graphs import read_graph
+
+    edges = read_graph(Path(shape), node_names=["origin"])
+    marks = edges.node_data.get("origin")
+    pairs = [(edges.labels[a], edges.labels[b]) for a, b in zip(edges.sources, edges.targets)]
+    if not pairs or (marks is not None and (marks > 0).sum() != 1):
+        raise ValueError(f"{shape}: a shape needs at least one edge, and exactly one origin")
+    return Tree.from_edges(pairs, pairs[0][0] if marks is None else edges.labels[int((marks > 0).argmax())])

@@ -1,0 +1,1 @@
+"""Stage 1: model files and expressions become a checked `Model`."""

@@ -1,0 +1,199 @@
+"""A process on a network: its states, quantities, jump rates and observables."""
+
+import json
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+from .._names import unknown
+from .syntax import Term, is_name, parse
+
+FORMAT = 1
+MAX_STATES = 32
+_RESERVED = ("s", "new", "nb", "t", "degree")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression as written, as parsed, and where in the model it stands."""
+
+    where: str
+    text: str
+    term: Term
+
+
+class Model:
+    """A process given by its jump rates. The arguments mirror the model file.
+
+    >>> Model("sis", ["S", "I"], {"S -> I": "beta * count(I)", "I -> S": "mu"}, parameters={"beta": 0.4, "mu": 0.4})
+
+    A rate is a string, a number or a SymPy expression, where `sympy.Function("sum")` runs over the neighbours.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        states: Sequence[str] | Mapping[str, float],
+        rates: Mapping[Any, Any],
+        *,
+        parameters: Mapping[str, float] | None = None,
+        node: Mapping[str, float] | None = None,
+        edge: Mapping[str, float] | None = None,
+        observables: Mapping[str, Mapping[str, Any]] | None = None,
+        description: str = "",
+    ) -> None:
+        self.name, self.description = _line("name", name), _line("description", description)
+        self.states = _states(states)
+        self.parameters = _numbers("parameters", parameters)
+        self.node = _numbers("node", node)
+        self.edge = _numbers("edge", edge)
+        _check_distinct([*self.states, *self.parameters, *self.node, *self.edge])
+        self._rules: dict[tuple[str, str], Formula] = {}
+        for key, rate in _table("rates", rates).items():
+            self._add_rule(key, rate)
+        if not self._rules:
+            raise ValueError('the model has no rates; add a [rates] table with lines such as "S -> I" = "beta"')
+        self._observables = {
+            _name("observables", key): self._observable(key, parts)
+            for key, parts in _table("observables", observables).items()
+        }
+        _check_distinct([*self.states, *self._observables], reserved=("t",))
+
+    def _add_rule(self, key: Any, rate: Any) -> None:
+        ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))
+        if len(ends) != 2:
+            raise ValueError(f'rates: {key!r} is not a jump; write it as "FROM -> TO"')
+        source, target = (unicodedata.normalize("NFC", str(end).strip()) for end in ends)
+        where = f'rate "{source} -> {target}"'
+        for end in (source, target):
+            if end != "*" and end not in self.states:
+                raise ValueError(f"{where}: {unknown('state', end, self.states)}")
+        if source == target != "*":
+            raise ValueError(f"{where}: a jump must change the state")
+        if (source, target) in self._rules:
+            raise ValueError(f"{where} is given twice")
+        self._rules[source, target] = self._formula(where, rate, ["new"], ["nb", *self.edge])
+
+    def _observable(self, name: str, parts: Any) -> dict[str, Formula]:
+        if not isinstance(parts, Mapping) or not parts or not set(parts) <= {"node", "edge"}:
+            raise ValueError(f'observable {name!r}: write it as {{ node = "…" }}, {{ edge = "…" }} or both')
+        return {
+            kind: self._formula(f"observable {name!r}", parts[kind], ["nb", *self.edge] * (kind == "edge"), None)
+            for kind in sorted(parts)
+        }
+
+    def _formula(self, where: str, value: Any, extra: list[str], in_sum: list[str] | None) -> Formula:
+        names = [*self.states, *self.parameters, *self.node, "s", "t", "degree", *extra]
+        try:
+            if isinstance(value, str | int | float) and not isinstance(value, bool):
+                text = unicodedata.normalize("NFC", str(value))
+            else:
+                from .from_sympy import spell
+
+                text = spell(value)
+            return Formula(where, text, parse(text, names, in_sum))
+        except ValueError as error:
+            raise ValueError(f"{where}: {error}") from None
+
+    def _rule(self, source: str, target: str) -> Formula | None:
+        """The rule that governs a jump: the one that names more of its ends."""
+        if (source, target) in self._rules:
+            return self._rules[source, target]
+        halves = [self._rules[key] for key in ((source, "*"), ("*", target)) if key in self._rules]
+        if len(halves) == 2:
+            raise ValueError(f'{halves[0].where} and {halves[1].where} overlap; give "{source} -> {target}" a rate')
+        return halves[0] if halves else self._rules.get(("*", "*"))
+
+    def to_toml(self) -> str:
+        """The model as a model file."""
+        lines = [f"format = {FORMAT}", f"name = {_quoted(self.name)}"]
+        if self.description:
+            lines.append(f"description = {_quoted(self.description)}")
+        lines.append(f"states = {{ {', '.join(f'{_key(name)} = {value!r}' for name, value in self.states.items())} }}")
+        tables = {
+            "parameters": {name: repr(value) for name, value in self.parameters.items()},
+            "node": {name: repr(value) for name, value in self.node.items()},
+            "edge": {name: repr(value) for name, value in self.edge.items()},
+            "rates": {" -> ".join(ends): _quoted(rule.text) for ends, rule in self._rules.items()},
+            "observables": {
+                name: f"{{ {', '.join(f'{kind} = {_quoted(part.text)}' for kind, part in parts.items())} }}"
+                for name, parts in self._observables.items()
+            },
+        }
+        for title, table in tables.items():
+            if table:
+                lines += ["", f"[{title}]", *(f"{_key(key)} = {value}" for key, value in table.items())]
+        return "\n".join(lines) + "\n"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .files import from_toml
+
+        return from_toml, (self.to_toml(), self.name)
+
+    def __repr__(self) -> str:
+        return f"<hcme.Model {self.name!r}: {', '.join(self.states)}>"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _key(text: str) -> str:
+    return text if re.fullmatch(r"[A-Za-z0-9_]+", text) else _quoted(text)
+
+
+def _line(field: str, text: Any) -> str:
+    if not isinstance(text, str | int | float) or len(str(text)) > 1000:
+        raise ValueError(f"{field} must be text of at most 1000 characters")
+    return " ".join("".join(char if char.isprintable() else " " for char in str(text)).split())
+
+
+def _table(field: str, table: Any) -> Mapping[Any, Any]:
+    if table is not None and not isinstance(table, Mapping):
+        raise ValueError(f"{field} must be a table of names and values")
+    return table or {}
+
+
+def _name(field: str, name: Any) -> str:
+    text = unicodedata.normalize("NFC", str(name))
+    if not is_name(text):
+        raise ValueError(f"{field}: {name!r} is not a name (up to 64 letters, digits and _, with no digit first)")
+    return text
+
+
+def _numbers(field: str, table: Any) -> Mapping[str, float]:
+    values = {}
+    for key, value in _table(field, table).items():
+        try:
+            number = float(value)
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise ValueError(f"{field}: {key} must be a finite number, not {value!r}")
+        values[_name(field, key)] = int(number) if isinstance(value, numbers.Integral) else number
+    return MappingProxyType(values)
+
+
+def _states(states: Any) -> Mapping[str, float]:
+    if isinstance(states, Sequence) and not isinstance(states, str):
+        _check_distinct([_name("states", state) for state in states])
+        states = {state: value for value, state in enumerate(states)}
+    if not isinstance(states, Mapping) or not 2 <= len(states) <= MAX_STATES:
+        raise ValueError(f"states must be a list of 2 to {MAX_STATES} names, or a table of their values")
+    values = _numbers("states", states)
+    if len(set(values.values())) < len(states):
+        raise ValueError("states: two states have the same value, so an expression could not tell them apart")
+    return values
+
+
+def _check_distinct(names: list[str], reserved: tuple[str, ...] = _RESERVED) -> None:
+    for place, name in enumerate(names):
+        if name in reserved:
+            raise ValueError(f"the name {name!r} has a meaning of its own in expressions; choose another")
+        if name in names[:place]:
+            raise ValueError(f"the name {name!r} is used twice")

@@ -1,0 +1,17 @@
+"""Messages about names that were not recognised."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> str:
+    """Say that `name` is not among `known`, and offer the nearest one."""
+    choices = [str(choice) for choice in known]
+    folded = {choice.casefold(): choice for choice in choices[:20_000]}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    message = f"unknown {kind} {name!r}"
+    if near:
+        message += f"; did you mean {folded[near[0]]!r}?"
+    if 0 < len(choices) <= 16:
+        message += f" (known: {', '.join(choices)})"
+    return message

@@ -1,0 +1,53 @@
+"""The equations averaged over random regular graphs."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._sets.average import AverageSet
+from .._sets.network import Graph, Network
+from .._sets.orbits import Orbits
+from .._sets.sizes import average_bytes, in_words, require_memory
+from .average_plan import AveragePlan
+from .system import BaseSystem
+
+
+class TypicalNode(Graph):
+    """Stands for every node and every edge of a regular graph."""
+
+    def __init__(self, degree: int) -> None:
+        self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
+        self.network = Network.regular(degree)
+        self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
+        self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
+
+
+def refuse_asymmetry(what: str) -> ValueError:
+    return ValueError(f"{what} would make nodes differ, but the ensemble average holds only while all are alike; use a graph")
+
+
+class AverageSystem(BaseSystem):
+    _degree: int
+    _sets: tuple[AverageSet, ...]
+
+    def __init__(
+        self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
+    ) -> None:
+        """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise ValueError("this module averages over random regular graphs, so it takes no graph")
+        for name, value in {**(parameters or {}), **keywords}.items():
+            if isinstance(value, Mapping) or np.ndim(value):
+                raise refuse_asymmetry(f"several values of {name}")
+        rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
+        sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
+        needed = sum(average_bytes(orbits, axes, rates.q, len(self._process.jumps)) for orbits, axes in sizes)
+        require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
+        self._prepare(AveragePlan(self._sets, rates, self._degree), threads, self._degree / 2)
+
+    def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
+        """The state vector at time zero, from a state or {state: probability}."""
+        if exceptions:
+            raise refuse_asymmetry("a start for single nodes")
+        return super().initial(start)

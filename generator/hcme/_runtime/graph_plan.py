@@ -1,0 +1,201 @@
+"""The plan for one graph: grow the sets, give each outer node its donors, and find where results are read."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._sets.donors import Donors, Matches
+from .._sets.growth import Batch, grow
+from .._sets.patterns import Hierarchy
+from .layout import aligned, joint_states, lane_parts
+from .plan import Block, Donation, Marginal, Motion, Plan, Sums
+from .process import Rates
+from .tables import RateTable, every_case
+
+
+class GraphPlan(Plan):
+    def __init__(self, hierarchy: Hierarchy, rates: Rates, cap: int, lanes: int) -> None:
+        self.network, self.hub = rates.network, rates.network.degree > cap
+        super().__init__(rates, np.flatnonzero(self.hub))
+        self.cavity, self.lanes = hierarchy.cavity, lanes
+        batches = [batch for family in hierarchy.families for batch in grow(family, self.network, self.hub)]
+        # Densities that no result reads come first, so that output is interpolated from the rest alone.
+        batches.sort(key=lambda batch: not self._hidden(batch))
+        self.size = 0
+        self.block_of: dict[Batch, Block] = {}
+        for batch in batches:
+            self.block_of[batch] = Block(self.size, len(batch), len(batch.shape.parents), batch.shape.frozen)
+            self.size += len(batch) * self.q ** len(batch.shape.parents)
+            if self._hidden(batch):
+                self.read_from = self.size
+        self.blocks = list(self.block_of.values())
+        self._add_true_rates()
+        self._add_closed_rates(Donors(hierarchy, batches, self.network, self.hub))
+        self._add_hub_pairs()
+        self._add_readings()
+        self.finish()
+
+    @staticmethod
+    def _hidden(batch: Batch) -> bool:
+        return batch.shape.frozen and batch.family.among == "inner"
+
+    def _add_true_rates(self) -> None:
+        by_degree: dict[int, RateTable] = {}
+        for batch, block in self.block_of.items():
+            for axis in sorted(batch.shape.inner):
+                around = batch.shape.neighbours[axis]
+                table = by_degree.get(len(around))
+                if table is None or not table.shared:
+                    arcs = np.array([batch.arc(self.network, axis, other) for other in around], dtype=np.int32)
+                    arcs, cases = arcs.reshape(len(around), len(batch)).T, every_case(self.q, len(around))
+                    table = RateTable(self.rates, batch.vertices[:, axis], arcs, cases, self.lanes)
+                    by_degree[len(around)] = table
+                    self.tables.append(table)
+                block.motions[axis] = Motion(axis, around, table)
+
+    def _add_closed_rates(self, donors: Donors) -> None:
+        self._donated: dict[int, tuple[int, int, np.ndarray]] = {}
+        for batch, block in self.block_of.items():
+            for axis in batch.shape.moving:
+                if axis not in batch.shape.inner:
+                    block.motions[axis] = self._closed_motion(batch, axis, donors)
+
+    def _closed_motion(self, batch: Batch, axis: int, donors: Donors) -> Motion:
+        if not batch.shape.neighbours[axis]:
+            return Motion(axis, (), rows=self.hubs.rows_alone(batch.vertices[:, axis]).astype(np.int32))
+        (parent,), hubs = batch.shape.neighbours[axis], self.hub[batch.vertices[:, axis]]
+        given: tuple[int, ...] = (parent,)
+        rows = np.empty((len(batch), self.q), dtype=np.int32)
+        if not hubs.all():
+            matches = donors.match(batch, axis, np.flatnonzero(~hubs))
+            used = sorted(np.flatnonzero((matches.columns >= 0).any(axis=0)), key=matches.axes.__getitem__)
+            given = tuple(matches.axes[column] for column in used)
+            rows = np.empty((len(batch), self.q ** len(given)), dtype=np.int32)
+            rows[~hubs] = self._mean_over_donors(matches.receivers, self._donor_rows(matches, used, donors))
+        by_parent = self.hubs.rows_given(batch.arc(self.network, axis, parent)[hubs])
+        rows[hubs] = by_parent[:, joint_states(self.q, len(given))[given.index(parent)]]
+        return Motion(axis, given, rows=rows)
+
+    def _donor_rows(self, matches: Matches, used: list[Any], donors: Donors) -> np.ndarray:
+        """For each match and each joint state of the receiver's columns `used`: the row that the donor writes."""
+        width = donors.codes.shape[1]
+        columns = matches.columns[:, used].astype(np.int64)
+        keys = (matches.views.astype(np.int64) << width) + ((columns >= 0) << np.maximum(columns, 0)).sum(axis=1)
+        keys, which = np.unique(keys, return_inverse=True)
+        first, count, strides = map(np.array, zip(*(self._donation(key, donors) for key in keys.tolist())))
+        steps = strides[which[:, None], columns] @ joint_states(self.q, len(used))
+        return ((first[which] + matches.donors * count[which])[:, None] + steps).astype(np.int32)
+
+    def _donation(self, key: int, donors: Donors) -> tuple[int, int, np.ndarray]:
+        """One table serves all receivers that keep the same nodes of a view: its first row, rows a member, strides."""
+        if key not in self._donated:
+            width = donors.codes.shape[1]
+            view = donors.views[key >> width]
+            kept = tuple(sorted(axis for column, axis in enumerate(view.axes) if key >> column & 1))
+            # The spare last stride is the 0 that column -1 finds.
+            strides = np.zeros(width + 1, dtype=np.int32)
+            strides[[view.axes.index(axis) for axis in kept]] = self.q ** np.arange(len(kept))[::-1]
+            block, count = self.block_of[view.batch], self.q ** len(kept)
+            block.donations.append(Donation(block.motions[view.axis], kept, self.new_rows(block.members * count)))
+            self._donated[key] = block.donations[-1].first_row, count, strides
+        return self._donated[key]
+
+    def _mean_over_donors(self, receivers: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        _, first, counts = np.unique(receivers, return_index=True, return_counts=True)
+        merged, several, width = rows[first], counts > 1, rows.shape[1]
+        if several.any():
+            which = np.repeat(np.arange(several.sum()), counts[several])
+            term = which[:, None] * width + np.arange(width), 1 / counts[several][which, None], rows[several.repeat(counts)]
+            merged[several] = self.average(int(several.sum()) * width, [term]).reshape(-1, width)
+        return merged
+
+    @staticmethod
+    def _central_pairs(batch: Batch) -> list[tuple[int, int]]:
+        return [(0, 1)] if batch.shape.centres == 2 else [(0, other) for other in batch.shape.neighbours[0]]
+
+    def _add_hub_pairs(self) -> None:
+        """A hub sees a neighbour through the cavity densities that freeze it, or the local ones that read their edge."""
+        parts, entries = [], self.q**2
+        for batch, block in self.block_of.items():
+            if batch.shape.frozen != self.cavity:
+                continue
+            pairs = self._central_pairs(batch)
+            for own, other in pairs if self.cavity else pairs + [pair[::-1] for pair in pairs]:
+                members = np.flatnonzero(self.hub[batch.vertices[:, own]])
+                if len(members):
+                    block.pairs.append(Marginal((own, other), self.pair_entries))
+                    slots = self.hubs.slot[batch.arc(self.network, own, other)[members]]
+                    parts.append((slots, self.pair_entries + members * entries))
+                    self.pair_entries += len(batch) * entries
+        self.hub_pairs = Sums(len(self.hubs.arcs), parts, "i")
+
+    def _add_readings(self) -> None:
+        """Nodes' marginals come first among the readings, then pairs'."""
+        self._node_parts, self._arc_parts, self._from_hub_pairs = [], [], np.zeros(len(self.network.head), dtype=bool)
+        for batch, block in self.block_of.items():
+            shape, members = batch.shape, np.arange(len(batch))
+            for axis in () if shape.frozen else sorted({0, *sum(self._central_pairs(batch), ())}):
+                # The conditional closure centres no set on a hub, which is read from its neighbours' instead.
+                read = members if axis < shape.centres else members[self.hub[batch.vertices[:, axis]] & (not self.cavity)]
+                if len(read):
+                    self._node_parts.append((batch.vertices[read, axis], self._new_reading(block, (axis,)) + read))
+        self._node_entries = self.reading_entries
+        first = 0
+        for batch, block in self.block_of.items():
+            for pair in () if self._hidden(batch) else self._central_pairs(batch):
+                self._new_reading(block, pair)
+                self._arc_parts.append((batch.arc(self.network, *pair), np.arange(first, first + len(batch))))
+                self._from_hub_pairs[self._arc_parts[-1][0]] = batch.shape.frozen
+                first += len(batch)
+
+    def _new_reading(self, block: Block, axes: tuple[int, ...]) -> int:
+        block.readings.append(Marginal(axes, self.reading_entries))
+        self.reading_entries += block.members * self.q ** len(axes)
+        return block.readings[-1].first // self.q
+
+    @cached_property
+    def _node_sources(self) -> Sums:
+        return Sums(self.network.size, self._node_parts, "i")
+
+    @cached_property
+    def _edge_sources(self) -> list[tuple[Sums, np.ndarray]]:
+        """For each end of the edges, the pairs read there, and that end's weight in the mean of the two."""
+        ends, arcs = [], self.rates.graph.edge_arc
+        by_arc = Sums(len(self.network.head), self._arc_parts, "i")
+        for own in (self.network.reverse[arcs], arcs):
+            counts = by_arc.counts[own]
+            rows = np.repeat(np.arange(len(own)), counts)
+            entries = np.arange(len(rows)) + (by_arc.start[own] - np.cumsum(counts) + counts)[rows]
+            sides = np.where(by_arc.counts[self.network.reverse[own]] > 0, 2, 1)
+            ends.append((Sums(len(own), [(rows, by_arc.columns[0][entries])], "i"), 1 / (sides * np.maximum(counts, 1))))
+        return ends
+
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        singles, pairs = np.split(readings, [self._node_entries])
+        nodes = self._node_sources.mean(singles.reshape(-1, self.q).take(self._node_sources.columns[0], axis=0))
+        if not edges:
+            return nodes, None
+        graph, halves = self.rates.graph, []
+        conditional = self._from_hub_pairs[graph.edge_arc]
+        for (sources, weights), end in zip(self._edge_sources, (graph.sources, graph.targets)):
+            half = sources.total(pairs.reshape(-1, self.q, self.q).take(sources.columns[0], axis=0))
+            half *= weights[:, None, None]
+            half[conditional] *= nodes[end[conditional], :, None]
+            halves.append(half)
+        return nodes, halves[0] + halves[1].swapaxes(1, 2)
+
+    def product(self, probabilities: np.ndarray) -> np.ndarray:
+        y = aligned(self.size)
+        for batch, block in self.block_of.items():
+            states = self.q**block.axes
+            for first, count, width in lane_parts(block.members, self.lanes):
+                part = y[block.offset + first * states :][: count * width * states]
+                part = part.reshape(count, self.q**block.frozen, -1, width)
+                density = np.ones((count, 1, width))
+                for axis in batch.shape.moving:
+                    own = probabilities[batch.vertices[first : first + count * width, axis]]
+                    own = own.reshape(count, 1, width, self.q).swapaxes(2, 3)
+                    density = (density[:, :, None] * own).reshape(count, -1, width)
+                part[...] = density[:, None]
+        return y

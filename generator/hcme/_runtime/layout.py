@@ -1,0 +1,43 @@
+"""Where the densities of a batch lie in memory: side by side, with the member as the fastest axis."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+
+def lane_parts(members: int, lanes: int) -> Iterator[tuple[int, int, int]]:
+    """Split a batch into arrays [block, state, lane], given as (first member, blocks, lanes).
+
+    What does not fill a block goes into narrower ones, so there is no padding. With 0 lanes it is one block.
+    """
+    first, width = 0, lanes or members
+    while first < members:
+        blocks = (members - first) // width
+        if blocks:
+            yield first, blocks, width
+        first, width = first + blocks * width, width // 2
+
+
+def interleave(table: np.ndarray, lanes: int, out: np.ndarray | None = None) -> np.ndarray:
+    """A table [member, entry] in that layout, flat."""
+    members, entries = table.shape
+    out = np.empty(table.size, dtype=table.dtype) if out is None else out
+    for first, blocks, width in lane_parts(members, lanes):
+        last = first + blocks * width
+        part = table[first:last].reshape(blocks, width, entries)
+        out[first * entries : last * entries].reshape(blocks, entries, width)[...] = part.swapaxes(1, 2)
+    return out
+
+
+@lru_cache(maxsize=64)
+def joint_states(q: int, axes: int) -> np.ndarray:
+    """Every joint state of so many axes, as [axis, row]; the first axis is the slowest."""
+    return np.indices((q,) * axes, dtype=np.uint8).reshape(axes, q**axes)
+
+
+def aligned(size: int) -> np.ndarray:
+    """An empty vector that starts on a cache line."""
+    spare = np.empty(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size]

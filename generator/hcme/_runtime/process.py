@@ -1,0 +1,171 @@
+"""A model's rates as NumPy functions, and their values on one graph."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._names import unknown
+from .._sets.network import Graph
+
+Values = dict[str, Any]
+# Rounding can push a rate that should vanish this far below zero.
+RATE_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Process:
+    """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
+
+    `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
+    `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
+    `switches` gives the times at which a rate may be discontinuous.
+    """
+
+    name: str
+    states: tuple[str, ...]
+    jumps: tuple[tuple[int, int], ...]
+    parameters: Mapping[str, float]
+    node: Mapping[str, float]
+    edge: Mapping[str, float]
+    summands: Callable[[Values], list[list[Any]]]
+    rates: Callable[[Values, Any], list[Any]]
+    switches: Callable[[Values], list[Any]]
+    node_observables: Callable[[Values], dict[str, list[Any]]]
+    edge_observables: Callable[[Values], dict[str, list[Any]]]
+    observables: tuple[str, ...]
+    nonlinear: tuple[int, ...]
+    nonlinear_sums: tuple[int, ...]
+    timed: bool
+    timed_sums: bool
+    timed_observables: bool
+
+
+def finite(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite and numeric, not {value!r:.80}")
+    return array
+
+
+def place_of(graph: Graph, label: Hashable) -> int:
+    if label not in graph.places:
+        raise ValueError(unknown("node", label, graph.labels))
+    return graph.places[label]
+
+
+def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Numbers and arrays, broadcast to `shape` and set side by side on a last axis."""
+    table = np.empty((*shape, len(columns)))
+    for place, column in enumerate(columns):
+        table[..., place] = column
+    return table
+
+
+class Rates:
+    """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number."""
+
+    def __init__(self, process: Process, graph: Graph, settings: Mapping[str, Any]) -> None:
+        self.process, self.graph, self.network = process, graph, graph.network
+        self.q = len(process.states)
+        defaults = {**process.parameters, **process.node, **process.edge}
+        for name in settings:
+            if name not in defaults:
+                raise ValueError(unknown("parameter", name, defaults))
+        self.of_node: Values = {}
+        self.of_edge: Values = {}
+        for name, default in defaults.items():
+            self._set(name, settings.get(name, default), default)
+        self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
+        self.uniform = len(self.settings) == len(defaults) and not graph.directed
+        heard = self.network.tail[graph.arc_edge >= 0]
+        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
+
+    def _set(self, name: str, setting: Any, default: float) -> None:
+        process, graph = self.process, self.graph
+        given = (graph.edge_data if name in process.edge else graph.node_data if name in process.node else {}).get(name)
+        if name in process.node and isinstance(setting, Mapping):
+            given = np.full(self.network.size, np.nan) if given is None else given.copy()
+            given[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
+            setting = default
+        value = finite(name, setting)
+        if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
+            raise ValueError(f"{name} takes one number" + ", or one for each node" * (name in process.node))
+        if given is not None and len(given) and not value.ndim:
+            value = np.where(np.isnan(given), value, given)
+        if value.ndim and (value == value[0]).all():
+            value = value[0]
+        (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
+
+    def at_nodes(self, nodes: np.ndarray, t: float) -> Values:
+        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": np.float64(t)}
+
+    def at_arcs(self, arcs: np.ndarray, t: float) -> Values:
+        edges = self.graph.arc_edge[arcs]
+        own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
+        return self.at_nodes(self.network.tail[arcs], t) | own
+
+    def contributions(self, arcs: np.ndarray, t: float) -> np.ndarray:
+        """What the head of each arc adds to the sums of its tail, as [*arcs.shape, state, sum]."""
+        with np.errstate(all="ignore"):
+            summands = self.process.summands(self.at_arcs(arcs, t))
+        table = stacked([by_state[v] for v in range(self.q) for by_state in summands], arcs.shape)
+        table[self.graph.arc_edge[arcs] < 0] = 0
+        return table.reshape(*arcs.shape, self.q, len(summands))
+
+    def evaluate(self, nodes: np.ndarray, sums: np.ndarray, t: float) -> np.ndarray:
+        """The rates [node, row, jump] for sums [node, row, sum]."""
+        with np.errstate(all="ignore"):
+            rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
+        return stacked(rates, sums.shape[:2])
+
+    def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
+        if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
+            node, row, jump = np.argwhere(~((rates >= -RATE_ROUNDING) & (rates < np.inf)))[0]
+            raise self.bad_rate(nodes[node], jump, rates[node, row, jump], t)
+        return np.maximum(rates, 0)
+
+    def bad_rate(self, node: int, jump: int, rate: float, t: float) -> ValueError:
+        source, target = (self.process.states[state] for state in self.process.jumps[jump])
+        values = self.at_nodes(np.array(node), t) | self.settings
+        shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '
+        message += f"{self.graph.labels[node]!r} ({shown}); a rate must be finite and not negative"
+        if not np.isfinite(rate):
+            message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
+        return ValueError(message)
+
+    def switch_times(self) -> np.ndarray:
+        found = [np.empty(0)]
+        if self.process.timed:
+            at_nodes = self.at_nodes(np.arange(self.network.size), 0) | dict.fromkeys(self.of_edge, np.float64("nan"))
+            for values in (at_nodes, self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)):
+                with np.errstate(all="ignore"):
+                    found += [np.ravel(times) for times in self.process.switches(values)]
+        times = np.unique(np.concatenate(found))
+        return times[np.isfinite(times)]
+
+    def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """By name: the value [node, state], and the value [edge, source's state, target's state]."""
+        graph, q = self.graph, self.q
+
+        def heard(arcs: np.ndarray) -> dict[str, np.ndarray]:
+            tables = self.process.edge_observables(self.at_arcs(arcs, t))
+            return {name: stacked(table, arcs.shape).reshape(-1, q, q) for name, table in tables.items()}
+
+        nodes = np.arange(self.network.size)
+        with np.errstate(all="ignore"):
+            tables = self.process.node_observables(self.at_nodes(nodes, t))
+            of_nodes = {name: stacked(table, nodes.shape) for name, table in tables.items()}
+            of_edges = {name: table.swapaxes(1, 2) for name, table in heard(graph.edge_arc).items()}
+            if not graph.directed:
+                back = heard(self.network.reverse[graph.edge_arc])
+                of_edges = {name: (table + back[name]) / 2 for name, table in of_edges.items()}
+        for name, table in [*of_nodes.items(), *of_edges.items()]:
+            if not np.isfinite(table).all():
+                raise ValueError(f"the observable {name!r} is not finite for some states at t = {t:g}")
+        return of_nodes, of_edges

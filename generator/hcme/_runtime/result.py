@@ -1,0 +1,105 @@
+"""What a run returns, and how it is gathered one output time after another."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._sets.sizes import require_memory
+from .process import Rates
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Probabilities over time. `result["I"]` is the curve of a state's mean probability or of an observable.
+
+    t            [time]
+    mean         [time, state], averaged over the nodes
+    observables  {name: [time]}
+    marginals    [time, node, state], unless left out
+    pairs        [time, edge, source's state, target's state], if asked for; `edges` then lists their ends
+    capped       how many nodes were above the maximum degree
+    errors       for a simulation, the standard errors, as another Result
+    """
+
+    t: np.ndarray
+    states: tuple[str, ...]
+    nodes: Sequence[Hashable]
+    mean: np.ndarray
+    observables: Mapping[str, np.ndarray]
+    marginals: np.ndarray | None = None
+    pairs: np.ndarray | None = None
+    edges: Sequence[tuple[Hashable, Hashable]] = field(default=())
+    capped: int = 0
+    errors: "Result | None" = None
+    runs: int = 0
+    surviving: float | None = None
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.mean[:, self.states.index(name)] if name in self.states else self.observables[name]
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.t)} times, {len(self.nodes)} nodes, {', '.join([*self.states, *self.observables])}>"
+
+
+class Recorder:
+    """`edge_share` is the weight of one edge in an observable: 1 / N on a graph."""
+
+    def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, edge_share: float) -> None:
+        self.rates, self.times, self.edge_share = rates, times, edge_share
+        q, graph = rates.q, rates.graph
+        shapes = (len(times), len(graph.labels) * nodes, q), (len(times), len(graph.sources) * edges, q, q)
+        needed = 8.0 * sum(np.prod(shape, dtype=float) for shape in shapes)
+        require_memory(needed, f"results at {len(times):,} times", lambda: "ask for fewer times")
+        self.marginals = np.empty(shapes[0]) if nodes else None
+        self.pairs = np.empty(shapes[1]) if edges else None
+        self.mean = np.empty((len(times), q))
+        self.observables = {name: np.zeros(len(times)) for name in rates.process.observables}
+        self.weights = rates.observable_weights(times[0])
+        self.needs_pairs = edges or bool(self.weights[1])
+        self.done = 0
+
+    def gather(self, readings: Iterable[tuple[np.ndarray, np.ndarray | None]], slack: float, capped: int = 0) -> Result:
+        """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
+        try:
+            for nodes, pairs in readings:
+                self._add(nodes, pairs, slack)
+        except (KeyboardInterrupt, RuntimeError, ValueError) as error:
+            error.partial = self._result(capped)  # type: ignore[union-attr]
+            raise
+        return self._result(capped)
+
+    def _add(self, nodes: np.ndarray, pairs: np.ndarray | None, slack: float) -> None:
+        row, t = self.done, self.times[self.done]
+        for table in (nodes, pairs):
+            if table is not None and table.size:
+                if not (table.min() >= -slack and table.max() <= 1 + slack):
+                    raise RuntimeError(
+                        f"the integration failed at t = {t:g}: probabilities range from {table.min():g} to "
+                        f"{table.max():g}; lower rtol and atol, or choose a stiff method such as LSODA"
+                    )
+                np.clip(table, 0, 1, out=table)
+        if self.rates.process.timed_observables:
+            self.weights = self.rates.observable_weights(t)
+        self.mean[row] = [column.mean() for column in nodes.T]
+        for weights, table, share in zip(self.weights, (nodes, pairs), (1 / len(nodes), self.edge_share)):
+            for name, weight in weights.items():
+                self.observables[name][row] += share * (weight * table).sum()
+        for kept, table in ((self.marginals, nodes), (self.pairs, pairs)):
+            if kept is not None:
+                kept[row] = table
+        self.done += 1
+
+    def _result(self, capped: int) -> Result:
+        done, graph = self.done, self.rates.graph
+        return Result(
+            self.times[:done],
+            self.rates.process.states,
+            list(graph.labels),
+            self.mean[:done],
+            {name: curve[:done] for name, curve in self.observables.items()},
+            None if self.marginals is None else self.marginals[:done],
+            None if self.pairs is None else self.pairs[:done],
+            () if self.pairs is None else graph.edges,
+            capped,
+        )

@@ -1,0 +1,44 @@
+"""The ways to give the probabilities at time zero."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._names import unknown
+from .process import Rates, finite, place_of
+
+START_TOLERANCE = 1e-6
+
+
+def start_table(rates: Rates, start: Any, exceptions: Mapping[Hashable, Any] | None) -> np.ndarray:
+    """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
+    states, labels = rates.process.states, rates.graph.labels
+    given = _distribution(states, start)
+    if given.shape not in ((len(states),), (len(labels), len(states))):
+        raise ValueError(f"the start has the shape {given.shape}, not [{len(labels)} nodes, {len(states)} states]")
+    table = np.broadcast_to(given, (len(labels), len(states))).copy()
+    for label, own in (exceptions or {}).items():
+        row = _distribution(states, own)
+        if row.shape != (len(states),):
+            raise ValueError(f"the start of node {label!r} needs one probability for each of {', '.join(states)}")
+        table[place_of(rates.graph, label)] = row
+    totals = table.sum(axis=1)
+    wrong = (np.abs(totals - 1) > START_TOLERANCE) | (table < 0).any(axis=1)
+    if wrong.any():
+        node = int(wrong.argmax())
+        whose = "" if given.ndim == 1 and (table[node] == given).all() else f" of node {labels[node]!r}"
+        shown = ", ".join(f"{state}={p:.10g}" for state, p in zip(states, table[node]))
+        raise ValueError(f"the initial probabilities{whose} ({shown}) must sum to 1, and none may be negative")
+    return table / totals[:, None]
+
+
+def _distribution(states: tuple[str, ...], start: Any) -> np.ndarray:
+    if isinstance(start, str):
+        start = {start: 1}
+    if isinstance(start, Mapping):
+        for state in start:
+            if state not in states:
+                raise ValueError(unknown("state", state, states))
+        start = [start.get(state, 0) for state in states]
+    return finite("the initial probabilities", start)

@@ -1,0 +1,93 @@
+"""A choice of closure, level and shape, and the families of sets that it means."""
+
+import re
+from dataclasses import dataclass, replace
+
+from .._names import unknown
+from .patterns import Family, Hierarchy, Inner
+from .trees import Tree
+
+CLOSURES = ("cavity", "conditional")
+SHAPES = ("chain", "regular")
+LOCALS = ("full", "star")
+MAX_LEVEL = 40
+MAX_DEGREE = 1000
+
+
+@dataclass(frozen=True)
+class Method:
+    """`degree` is that of the random regular average, or None on a single graph."""
+
+    closure: str = "cavity"
+    level: int = 2
+    shape: str | Tree = "chain"
+    local: str = "full"
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        for kind, value, known in (("closure", self.closure, CLOSURES), ("local set", self.local, LOCALS)):
+            if value not in known:
+                raise ValueError(unknown(kind, value, known))
+        if not isinstance(self.level, int) or not 1 <= self.level <= MAX_LEVEL:
+            raise ValueError(f"the level must be a whole number from 1 to {MAX_LEVEL}, not {self.level!r}")
+        if self.local == "star" and self.closure != "cavity":
+            raise ValueError("local star sets belong to the cavity closure")
+        if isinstance(self.shape, Tree):
+            if len(self.shape.neighbours(0)) != 1:
+                raise ValueError(f"the shape's origin {self.shape.labels[0]!r} must be a leaf")
+            check_degree(self.degree, self.shape)
+
+    def __str__(self) -> str:
+        words = [f"{self.closure} closure", f"level {self.level}"]
+        if self.level > 2:
+            words.append("sets from a given tree" if isinstance(self.shape, Tree) else f"{self.shape} sets")
+            words += ["local stars"] * (self.local == "star")
+        if self.degree is not None:
+            words.append(f"average over random regular graphs of degree {self.degree}")
+        return ", ".join(words)
+
+    def lower_levels(self) -> list["Method"]:
+        return [] if isinstance(self.shape, Tree) else [replace(self, level=level) for level in range(1, self.level)]
+
+    def hierarchy(self) -> Hierarchy:
+        """Hubs follow level 1, and at level 1 every node with a neighbour is a hub."""
+        cavity = self.closure == "cavity"
+        families = [Family((None, None), frozen=cavity, among="hubs")]
+        if self.level > 1:
+            behind, around = self._patterns()
+            star = self.local == "star"
+            families += [Family((None, behind), frozen=True, rooted_donors=True)] * cavity
+            families += [Family((Inner(),) if star else around, rooted_donors=star)]
+        families += [Family((None,), among="hubs")] * cavity + [Family((Inner(),), among="isolated")]
+        return Hierarchy(self.level, tuple(families))
+
+    def _patterns(self) -> tuple[Inner | None, tuple[Inner | None, ...]]:
+        """What grows behind the origin of a cavity set, and from the centre of a local one."""
+        if isinstance(self.shape, Tree):
+            return self.shape.pattern(1, 0), self.shape.centred_patterns()
+        every = self.shape == "regular"
+
+        def arm(length: int) -> Inner:
+            return Inner((arm(length - 1),), every) if length > 1 else Inner()
+
+        half = arm(self.level // 2)
+        if self.level % 2:
+            return arm(self.level - 1), (half, half)
+        return arm(self.level - 1), (half if every else Inner(half.arms * 2),)
+
+
+def check_degree(degree: int | None, shape: str | Tree) -> None:
+    if degree is not None and not 0 <= degree <= MAX_DEGREE:
+        raise ValueError(f"the degree must be from 0 to {MAX_DEGREE}, not {degree}")
+    if degree is not None and isinstance(shape, Tree) and shape.degree > degree:
+        raise ValueError(f"the shape has a node with {shape.degree} neighbours, more than the degree {degree}")
+
+
+def ensemble_degree(ensemble: str | None) -> int | None:
+    if ensemble is None:
+        return None
+    match = re.fullmatch(r"regular:([0-9]{1,9})", str(ensemble).strip())
+    if not match:
+        raise ValueError(f"an ensemble is written regular:K, such as regular:3, not {ensemble!r}")
+    check_degree(int(match[1]), "")
+    return int(match[1])

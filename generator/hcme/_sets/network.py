@@ -1,0 +1,161 @@
+"""Graphs as arrays: an edge list as it was given, and the arcs that sets are grown on."""
+
+import warnings
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class EdgeList:
+    """Node labels, and edges as pairs of places in them. In the quantities, NaN stands for the default."""
+
+    labels: Sequence[Hashable]
+    sources: np.ndarray
+    targets: np.ndarray
+    directed: bool = False
+    edge_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    node_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection[str]) -> EdgeList:
+    """From a networkx graph, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+    if hasattr(graph, "edge_data"):
+        return graph
+    if hasattr(graph, "is_directed"):
+        place = {label: number for number, label in enumerate(graph)}
+        edges, nodes = list(graph.edges(data=True)), list(graph.nodes(data=True))
+        return EdgeList(
+            list(place),
+            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
+            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
+            graph.is_directed(),
+            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
+            _attributes("node", nodes, node_names, node_names),
+        )
+    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
+        raise ValueError("the graph must be a networkx graph, or a square NumPy or SciPy adjacency matrix")
+    from scipy import sparse
+
+    matrix = sparse.csr_array(graph, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
+        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
+    directed = bool((matrix != matrix.T).nnz)
+    if directed:
+        warnings.warn("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j", stacklevel=2)
+    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
+    weights = {"weight": entries.data.astype(float)}
+    return EdgeList(range(graph.shape[0]), entries.row, entries.col, directed, weights)
+
+
+def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name in sorted(names):
+        given = [number for number, item in enumerate(items) if name in item[-1]]
+        if not given:
+            continue
+        columns[name] = np.full(len(items), np.nan)
+        for number in given if name in used else ():
+            try:
+                columns[name][number] = value = float(items[number][-1][name])
+            except (TypeError, ValueError):
+                value = np.nan
+            if value - value != 0:
+                *ends, data = items[number]
+                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
+    return columns
+
+
+class Network:
+    """Each link as two opposite arcs, sorted by tail. A directed graph links two nodes if either hears the other."""
+
+    def __init__(self, size: int, first: np.ndarray, second: np.ndarray) -> None:
+        tail, head = np.concatenate([first, second]), np.concatenate([second, first])
+        self.size = size
+        self.degree = np.bincount(tail, minlength=size)
+        # Neighbours in order of degree, so that sets with the same degrees get the same shape.
+        order = np.argsort(tail.astype(np.int64) * (len(tail) + 1) + self.degree[head], kind="stable")
+        place = np.empty(len(tail), dtype=np.int32)
+        place[order] = np.arange(len(tail))
+        self.tail, self.head = tail[order].astype(np.int32), head[order].astype(np.int32)
+        self.reverse = np.roll(place, len(first))[order]
+        self.link_arc = place[: len(first)].copy()
+        self.start = np.concatenate([[0], np.cumsum(self.degree)])
+
+    @classmethod
+    def regular(cls, degree: int) -> "Network":
+        """Two nodes joined `degree` times: the smallest graph whose computation tree is the regular tree."""
+        return cls(2, np.zeros(degree, dtype=int), np.ones(degree, dtype=int))
+
+    def arcs_from(self, nodes: np.ndarray, degree: int) -> np.ndarray:
+        return (self.start[nodes][:, None] + np.arange(degree)).astype(np.int32)
+
+
+class Graph:
+    """A cleaned edge list on its network.
+
+    Edge e runs from `sources[e]` to `targets[e]`, and its target hears it through the arc `edge_arc[e]`.
+    An arc whose tail hears its head has that edge in `arc_edge`; any other has -1.
+    """
+
+    def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
+        self.labels, self.directed, self.node_data = given.labels, given.directed, given.node_data
+        size = len(given.labels)
+        if not size:
+            raise ValueError("the graph has no nodes")
+        for name in given.edge_data:
+            if name not in edge_names and not (given.edge_data[name] == 1).all():
+                warnings.warn(f"the model has no edge quantity {name!r}, so the graph's is not used", stacklevel=2)
+        data = {name: values for name, values in given.edge_data.items() if name in edge_names}
+        kept = self._distinct_edges(given, data)
+        self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
+        self.edge_data = {name: values[kept] for name, values in data.items()}
+        first = link = np.arange(len(kept))
+        if self.directed:
+            _, first, link = np.unique(self._keys(self.sources, self.targets, False), True, True)
+        self.network = network = Network(size, self.sources[first], self.targets[first])
+        arcs = network.link_arc[link]
+        self.edge_arc = np.where(network.tail[arcs] == self.targets, arcs, network.reverse[arcs])
+        self.arc_edge = np.full(len(network.tail), -1, dtype=np.int32)
+        self.arc_edge[self.edge_arc] = np.arange(len(kept))
+        if not self.directed:
+            self.arc_edge[network.reverse[self.edge_arc]] = np.arange(len(kept))
+
+    def _keys(self, sources: np.ndarray, targets: np.ndarray, ordered: bool) -> np.ndarray:
+        if not ordered:
+            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        return sources.astype(np.int64) * len(self.labels) + targets
+
+    def _distinct_edges(self, given: EdgeList, data: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Drop self-loops, and keep the last mention of each edge."""
+        loops = given.sources == given.targets
+        if loops.any():
+            example = self.labels[given.sources[loops][0]]
+            warnings.warn(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}", stacklevel=2)
+        keys = self._keys(given.sources, given.targets, given.directed)
+        order = np.flatnonzero(~loops)[np.argsort(keys[~loops], kind="stable")]
+        repeated = keys[order[1:]] == keys[order[:-1]]
+        earlier, later = order[:-1][repeated], order[1:][repeated]
+        for name, values in data.items():
+            clashes = later[~np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True)]
+            if len(clashes):
+                ends = self.labels[given.sources[clashes[0]]], self.labels[given.targets[clashes[0]]]
+                warnings.warn(
+                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands",
+                    stacklevel=2,
+                )
+        loops[earlier] = True
+        return np.flatnonzero(~loops)
+
+    @cached_property
+    def places(self) -> dict[Hashable, int]:
+        return {label: place for place, label in enumerate(self.labels)}
+
+    @cached_property
+    def edges(self) -> list[tuple[Hashable, Hashable]]:
+        return [(self.labels[a], self.labels[b]) for a, b in zip(self.sources.tolist(), self.targets.tolist())]

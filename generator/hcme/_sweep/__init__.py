@@ -1,0 +1,1 @@
+"""Grids of runs, stored point by point, on local processes or a Dask cluster."""

@@ -1,0 +1,95 @@
+"""Text files in, whatever their encoding, and out, whole or not at all."""
+
+import codecs
+import gzip
+import os
+import secrets
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        data = path.read_bytes()
+        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text with plain line ends. Text that is not Unicode is taken as Windows-1252, with a notice."""
+    data = read_bytes(path)
+    known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if known is None and b"\0" in data[:200]:
+        known = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if known:
+            raise ValueError(f"{path}, line {line}: this is not {known} text") from None
+        text = data.decode("cp1252", errors="replace")
+        if "\ufffd" in text:
+            raise ValueError(f"{path}, line {line}: unknown encoding; save as UTF-8 or give --encoding") from None
+        warnings.warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252 (see --encoding)", stacklevel=2)
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_writable(path: Path) -> None:
+    """Fail now, rather than after the work, if `path` cannot be written."""
+    if path.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder")
+    if _is_stream(path):
+        return
+    probe = _sibling(path.resolve())
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        cause = error.strerror if path.parent.is_dir() else f"there is no folder {path.parent}"
+        raise ValueError(f"cannot write {path}: {cause}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only once the block has succeeded."""
+    if _is_stream(path):
+        yield path
+        return
+    path = path.resolve()
+    draft = _sibling(path)
+    try:
+        yield draft
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _is_stream(path: Path) -> bool:
+    """Devices and pipes are written in place: renaming over one would destroy it."""
+    return path.exists() and (not path.is_file() or path.absolute().parts[1:3] in (("dev", "stdout"), ("dev", "fd")))
+
+
+def _sibling(path: Path) -> Path:
+    return path.with_name(f".{secrets.token_hex(6)}.part")

@@ -1,0 +1,1 @@
+"""Ground truth: simulation, the full master equation, and comparisons with them."""
