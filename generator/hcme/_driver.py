@@ -6,6 +6,7 @@
     lower    their formulas as NumPy and C           _lower
     emit     source text and documents               _emit
     build    a module, through the cache             _build
+    run      its System on a graph                   _runtime
 
 Stages from derive to emit are imported only when the cache misses, so a warm run needs no SymPy, Jinja or Cython.
 """
@@ -21,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._files.shapes import read_shape
-from ._model.files import ModelLike, builtin_files, load_model
+from ._model.files import ModelLike, load_model
 from ._model.model import Model
 from ._names import unknown
 from ._sets.census import check_average_fits
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from ._derivation import Derivation
 
 BACKENDS = ("cython", "numpy")
+_WRITTEN = {".py": "numpy", ".pyx": "cython"}
 
 
 def choose_method(
@@ -62,19 +64,15 @@ def generate(
     `shape` is "chain", "regular", a file or a networkx tree. `ensemble="regular:3"` averages over regular graphs.
     `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
     """
-    source_name, model = model, load_model(model)
     method = choose_method(closure, level, shape, local, ensemble)
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
+    if output is not None:
+        write_module(model, method, shape, backend, Path(output))
+        backend = _WRITTEN[Path(output).suffix]
+    model = load_model(model)
     check_method(model, method)
-    if output is None:
-        return build(model, method, backend)
-    path = Path(output)
-    written = {".py": "numpy", ".pyx": "cython"}.get(path.suffix)
-    if written is None or backend not in (None, written):
-        raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
-    write_module(model, method, path, command_line(source_name, method, shape, path))
-    return build(model, method, written)
+    return build(model, method, backend)
 
 
 def derive(
@@ -101,6 +99,27 @@ def derive(
         raise ValueError(f"the degree {degree} contradicts the ensemble {ensemble}")
     check_degree(degree, method.shape)
     return Derivation(analyse(load_model(model)), method, degree, expand, unclosed)
+
+
+def solve(
+    module: ModuleType,
+    graph: Any,
+    *,
+    init: Any,
+    times: Any,
+    exceptions: Any,
+    parameters: Any,
+    max_degree: int | None,
+    threads: int | None,
+    **options: Any,
+) -> Any:
+    """One run of a module, through its public interface alone, which modules of every release share."""
+    settings = {**module.PARAMETERS, **(parameters or {})}
+    if graph is None:
+        system = module.System(settings, threads=threads)
+    else:
+        system = module.System(graph, settings, max_degree=max_degree, threads=threads)
+    return system.solve(system.initial(init, exceptions), times, **options)
 
 
 def count_jumps(model: Model) -> int:
@@ -137,31 +156,31 @@ def build_simulator(model: Model) -> ModuleType:
         raise RuntimeError(f"the simulation is compiled, but {error}; install gcc or clang") from None
 
 
-def write_module(model: Model, method: Method, path: Path, command: str) -> None:
-    check_writable(path)
-    cython = path.suffix == ".pyx"
-    if cython and not (path.stem.isidentifier() and path.stem.isascii()):
+def write_module(given: ModelLike, method: Method, shape: Any, backend: str | None, path: Path) -> None:
+    model, written = load_model(given), _WRITTEN.get(path.suffix)
+    if written is None or backend not in (None, written):
+        raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
+    if written == "cython" and not (path.stem.isidentifier() and path.stem.isascii()):
         raise ValueError(f"cannot write {path}: a Cython module's name has only ASCII letters, digits and _")
-    source = _emitted("module_source", model, method, "inline" if cython else "numpy", command)
+    check_writable(path)
+    check_method(model, method)
+    command = _command_line(given, method, shape, path)
+    source = _emitted("module_source", model, method, "inline" if written == "cython" else "numpy", command)
     write_text(path, source)
-    if cython:
+    if written == "cython":
         binary = compile_extension(source, path.stem, optimise=False)
         with replacing(path.with_suffix(SUFFIX)) as draft:
             draft.write_bytes(binary)
 
 
-def command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
+def _command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
     """The command that writes this module, without folders, so that it is the same wherever it ran."""
-    name = "MODEL.toml" if isinstance(model, Model) else model if model in builtin_files() else Path(model).name
-    options = {
-        "closure": method.closure != "cavity" and method.closure,
-        "level": method.level,
-        "shape": shape != "chain" and (Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"),
-        "local": method.local != "full" and method.local,
-        "ensemble": method.degree is not None and f"regular:{method.degree}",
-    }
-    words = [word for option, value in options.items() if value for word in (f"--{option}", str(value))]
-    return shlex.join(["hcme", "generate", str(name), *words, "-o", path.name])
+    options, defaults = method.options(), Method().options() | {"level": None}
+    if isinstance(shape, str | os.PathLike):
+        options["shape"] = Path(shape).name
+    words = [word for key, value in options.items() if value != defaults[key] for word in (f"--{key}", str(value))]
+    name = "MODEL.toml" if isinstance(model, Model) else Path(model).name
+    return shlex.join(["hcme", "generate", name, *words, "-o", path.name])
 
 
 def _emitted(emitter: str, model: Model, *arguments: object) -> str:

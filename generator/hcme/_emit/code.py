@@ -3,6 +3,7 @@
 from typing import Any
 
 from .. import __version__
+from .._formats import MODULE_FORMAT
 from .._derive.dynamics import Dynamics
 from .._lower import lower_kernel, lower_process, lower_simulator
 from .._sets.method import Method
@@ -10,7 +11,6 @@ from .._sets.regular import RegularTree
 from .embedding import banner, embed
 from .templates import render
 
-MODULE_FORMAT = 1
 _WIDTHS = (8, 4, 2, 1)
 
 
@@ -19,7 +19,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
     model, average = dynamics.model, method.degree is not None
     sets: dict[str, Any]
     if method.degree is None:
-        sets = {"_hierarchies": tuple(each.hierarchy() for each in [*method.lower_levels(), method])}
+        sets = {"_hierarchies": method.hierarchies()}
     else:
         sets = {"_degree": method.degree, "_sets": RegularTree(method.hierarchy(), method.degree).reduced()}
     imports, parts = embed(
@@ -35,6 +35,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
         format=MODULE_FORMAT,
         name=model.name,
         method=str(method),
+        options=method.options(),
         command="".join(char if char.isprintable() else "?" for char in command),
         model_lines=model.to_toml().splitlines(),
         states=tuple(model.states),

@@ -4,9 +4,10 @@ import os
 import tomllib
 from pathlib import Path
 
+from .._formats import MODEL_FORMAT
 from .._names import unknown
 from .._text import read_text
-from .model import FORMAT, Model
+from .model import Model
 
 ModelLike = Model | str | os.PathLike[str]
 
@@ -39,8 +40,8 @@ def from_toml(text: str, name: str) -> Model:
         raise ValueError("the file is nested too deeply to be a model") from None
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f'not valid TOML: {error}. Jumps and expressions go in plain quotes: "S -> I" = "b"') from None
-    if fields.pop("format", FORMAT) != FORMAT:
-        raise ValueError(f"this hcme reads model format {FORMAT} only; upgrade hcme")
+    if fields.pop("format", MODEL_FORMAT) != MODEL_FORMAT:
+        raise ValueError(f"this hcme reads model format {MODEL_FORMAT} only; upgrade hcme")
     for key in fields:
         if key not in _KEYS:
             raise ValueError(unknown("key", key, _KEYS))

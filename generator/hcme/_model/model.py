@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+from .._formats import MODEL_FORMAT
 from .._names import unknown
 from .syntax import Term, is_name, parse
 
-FORMAT = 1
 MAX_STATES = 32
 _RESERVED = ("s", "new", "nb", "t", "degree")
 
@@ -111,7 +111,7 @@ class Model:
 
     def to_toml(self) -> str:
         """The model as a model file."""
-        lines = [f"format = {FORMAT}", f"name = {_quoted(self.name)}"]
+        lines = [f"format = {MODEL_FORMAT}", f"name = {_quoted(self.name)}"]
         if self.description:
             lines.append(f"description = {_quoted(self.description)}")
         lines.append(f"states = {{ {', '.join(f'{_key(name)} = {value!r}' for name, value in self.states.items())} }}")

@@ -23,8 +23,14 @@ class TypicalNode(Graph):
         self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
 
 
-def refuse_asymmetry(what: str) -> ValueError:
-    return ValueError(f"{what} would make nodes differ, but the ensemble average holds only while all are alike; use a graph")
+def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
+    causes = [f"values of {name}" for name, v in parameters.items() if isinstance(v, Mapping) or np.ndim(v)]
+    if exceptions or (np.ndim(start) == 2 and len(start) > 1):
+        causes.append("starts")
+    if causes:
+        raise ValueError(
+            f"{causes[0]} for single nodes break the symmetry of the ensemble, where all nodes are alike; use a graph"
+        )
 
 
 class AverageSystem(BaseSystem):
@@ -37,9 +43,7 @@ class AverageSystem(BaseSystem):
         """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
         if parameters is not None and not isinstance(parameters, Mapping):
             raise ValueError("this module averages over random regular graphs, so it takes no graph")
-        for name, value in {**(parameters or {}), **keywords}.items():
-            if isinstance(value, Mapping) or np.ndim(value):
-                raise refuse_asymmetry(f"several values of {name}")
+        check_alike({**(parameters or {}), **keywords})
         rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self._process.jumps)) for orbits, axes in sizes)
@@ -48,6 +52,5 @@ class AverageSystem(BaseSystem):
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""
-        if exceptions:
-            raise refuse_asymmetry("a start for single nodes")
+        check_alike({}, exceptions, start)
         return super().initial(start)

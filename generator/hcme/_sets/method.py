@@ -49,6 +49,19 @@ class Method:
     def lower_levels(self) -> list["Method"]:
         return [] if isinstance(self.shape, Tree) else [replace(self, level=level) for level in range(1, self.level)]
 
+    def hierarchies(self) -> tuple[Hierarchy, ...]:
+        """Those of levels 1 up to this one, so that a refusal can name the largest that fits."""
+        return tuple(method.hierarchy() for method in [*self.lower_levels(), self])
+
+    def options(self) -> dict[str, str | int | None]:
+        return {
+            "closure": self.closure,
+            "level": self.level,
+            "shape": "TREE" if isinstance(self.shape, Tree) else self.shape,
+            "local": self.local,
+            "ensemble": None if self.degree is None else f"regular:{self.degree}",
+        }
+
     def hierarchy(self) -> Hierarchy:
         """Hubs follow level 1, and at level 1 every node with a neighbour is a hub."""
         cavity = self.closure == "cavity"

@@ -1,0 +1,5 @@
+"""`python -m hcme`."""
+
+from ._cli import main
+
+main()

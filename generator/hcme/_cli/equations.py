@@ -1,0 +1,81 @@
+"""The commands that show a model or its equations without running them: models, derive, generate and info."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as shared
+from .options import METHOD, given
+from .runs import open_module, run_options
+
+
+@click.command()
+@click.argument("name", required=False)
+def models(name: str | None) -> None:
+    """List the built-in models, or print one as a starting point."""
+    from .._model.files import builtin_files, load_model
+    from .._names import unknown
+
+    files = builtin_files()
+    if name is None:
+        for model in map(load_model, files):
+            click.echo(f"{model.name:12}{model.description} ({', '.join(model.states)}; {', '.join(model.parameters)})")
+    elif name in files:
+        click.echo(files[name].read_text(encoding="utf-8"), nl=False)
+    else:
+        raise ValueError(unknown("model", name, files))
+
+
+@click.command()
+@shared.group(shared.model, shared.method, shared.ensemble)
+@click.option("--degree", type=int, help="Write the equations for nodes of this degree.")
+@click.option("--expand", is_flag=True, help="One equation for each state, with the model's rates put in.")
+@click.option("--unclosed", is_flag=True, help="The exact equations, with their larger densities.")
+@click.option("--fragment", is_flag=True, help="LaTeX to paste into a manuscript; it needs only amsmath.")
+@click.option("-o", "--output", type=shared.PATH, metavar="FILE", help=".tex, .pdf or .html.  [default: LaTeX, printed]")
+def derive(**options: Any) -> None:
+    """Derive the equations, and print them as a document."""
+    from .._driver import derive
+    from .report import check_outputs
+
+    check_outputs(options)
+    derivation = derive(options["model"], **given(options, *METHOD, "degree", "expand", "unclosed"))
+    if options["output"]:
+        derivation.write(options["output"], fragment=options["fragment"])
+    else:
+        click.echo(derivation.latex(fragment=options["fragment"]), nl=False)
+
+
+@click.command()
+@shared.group(shared.model, shared.method, shared.ensemble, shared.backend)
+@click.option("-o", "--output", type=shared.PATH, metavar="FILE", help=".py for NumPy, .pyx for Cython.  [default: MODEL_cmeZ.py]")
+def generate(**options: Any) -> None:
+    """Write the equations as a standalone module."""
+    from .._driver import choose_method, write_module
+
+    method = choose_method(**given(options, *METHOD))
+    kind = "cme" if method.closure == "cavity" else method.closure
+    suffix = ".pyx" if options["backend"] == "cython" else ".py"
+    path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
+    write_module(options["model"], method, options["shape"], options["backend"], path)
+    click.echo(f"hcme: wrote {path}", err=True)
+
+
+@click.command()
+@run_options
+def info(**options: Any) -> None:
+    """Show the sets, the number of ODEs and the memory of a run, without building it."""
+    from .._driver import check_method, choose_method
+    from .._model.files import from_toml, load_model
+    from .._overview import overview
+    from .inputs import read_graph
+
+    module = open_module(options)
+    model = from_toml(module.MODEL, "") if module else load_model(options["model"])
+    method = choose_method(**given(options, *METHOD))
+    check_method(model, method)
+    click.echo("\n".join(overview(model, method, read_graph(model, options), options["max_degree"])))
+
+
+COMMANDS = models, derive, generate, info

@@ -1,0 +1,121 @@
+"""The options that describe a run, read into the arguments of the Python interface."""
+
+import warnings
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import numpy as np
+
+from .._files.graphs import clustering, is_random
+from .._files.graphs import graph as load_graph
+from .._files.node_tables import read_node_table
+from .._model.model import Model
+from .._names import unknown
+from .._runtime.stepper import check_times
+from .._truth.setting import check_one_of
+
+MAX_VALUES = 1_000_000
+HIGH_CLUSTERING = 0.2
+
+
+def number(text: str, option: str) -> Decimal:
+    try:
+        value = Decimal(text)
+    except InvalidOperation:
+        value = Decimal("nan")
+    if not value.is_finite() or abs(value.adjusted()) > 300:
+        raise ValueError(f"{option}: {text!r} is not a finite number")
+    return value
+
+
+def values(text: str, option: str) -> list[float]:
+    """1,2,5 or START:STOP:STEP, STOP included. Decimal steps keep 0.3 from becoming 0.30000000000000004."""
+    found: list[Decimal] = []
+    for item in text.split(","):
+        parts = [number(part, option) for part in item.split(":")]
+        if len(parts) == 1:
+            found += parts
+            continue
+        if len(parts) != 3 or not parts[2] or not 0 <= (parts[1] - parts[0]) / parts[2] <= MAX_VALUES:
+            raise ValueError(f"{option}: {item!r} is not START:STOP:STEP with up to {MAX_VALUES:,} steps towards STOP")
+        start, stop, step = parts
+        found += [start + count * step for count in range(int((stop - start) / step - Decimal("1e-9")) + (stop != start))]
+        found.append(stop)
+    return [float(value) for value in found]
+
+
+def assignments(items: Any, option: str, form: str) -> dict[str, str]:
+    """Splits at the last =, since a label may hold one."""
+    pairs: dict[str, str] = {}
+    for item in items:
+        name, sign, value = (part.strip() for part in item.rpartition("="))
+        if not sign or not name:
+            raise ValueError(f"{option} takes {form}, not {item!r}")
+        if pairs.setdefault(name, value) != value:
+            raise ValueError(f"{option} gives {name!r} twice")
+    return pairs
+
+
+def read_graph(model: Model, options: dict[str, Any]) -> Any:
+    """The graph, or None for an ensemble."""
+    check_one_of(options["graph"], options.get("ensemble"))
+    if options["graph"] is not None:
+        return load_graph(options["graph"], model=model, **{k: options[k] for k in ("seed", "weights", "directed", "encoding")})
+    for name in ("init_node", "node_data", "weights", "directed"):
+        if options[name]:
+            raise ValueError(
+                f"--{name.replace('_', '-')} breaks the symmetry of the ensemble, which is an average only while all "
+                "nodes and edges are alike; use a graph such as --graph rrg:1000,3"
+            )
+    return None
+
+
+def note_clustering(graph: Any, options: dict[str, Any]) -> None:
+    if graph is not None and not (is_random(options["graph"]) and len(graph.labels) > 10_000):
+        share = clustering(graph)
+        if share > HIGH_CLUSTERING:
+            warnings.warn(
+                f"the graph is highly clustered ({share:.2f}), and the equations ignore short loops; "
+                "check them with hcme compare",
+                stacklevel=2,
+            )
+
+
+def read_setting(model: Model, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The arguments init, exceptions, parameters and times."""
+    given = assignments(options["settings"], "--set", "NAME=VALUE")
+    defaults = {**model.parameters, **model.node, **model.edge}
+    for name in given:
+        if name not in defaults:
+            raise ValueError(unknown("parameter", name, defaults))
+    parameters: dict[str, Any] = {name: float(number(text, f"--set {name}")) for name, text in given.items()}
+    if graph is not None and (kept := [name for name in given if name in graph.edge_data or name in graph.node_data]):
+        warnings.warn(f"--set {kept[0]} is only a default: where the graph has a value, that stands", stacklevel=2)
+    labels = {str(label): label for label in graph.labels} if options["init_node"] or options["node_data"] else {}
+    exceptions = {}
+    if options["node_data"]:
+        table = read_node_table(options["node_data"], options["encoding"], model, labels)
+        exceptions = table.starts
+        for name, column in table.quantities.items():
+            base = graph.node_data.get(name, np.full(len(labels), np.nan))
+            base = np.where(np.isnan(base), parameters.get(name, defaults[name]), base)
+            parameters[name] = [column.get(label, value) for label, value in zip(graph.labels, base.tolist())]
+    for label, state in assignments(options["init_node"], "--init-node", "NODE=STATE").items():
+        if label not in labels:
+            raise ValueError(f"--init-node: {unknown('node', label, labels)}")
+        exceptions[labels[label]] = state
+    init = _start(model, options["init"], len(exceptions), len(labels))
+    times = check_times(values(options["times"], "--times"))
+    return {"init": init, "exceptions": exceptions, "parameters": parameters, "times": times}
+
+
+def _start(model: Model, text: str | None, started: int, nodes: int) -> Any:
+    first = next(iter(model.states))
+    if text is None and not started:
+        raise ValueError(f"give the start with --init: one of {', '.join(model.states)}, or their probabilities")
+    if text is None and started < nodes:
+        warnings.warn(f"nodes with no start of their own begin in {first} (see --init)", stacklevel=2)
+    if text is None or "=" not in text:
+        return first if text is None else text.strip()
+    chances = assignments(text.split(","), "--init", "STATE=PROBABILITY")
+    return {state: float(number(chance, "--init")) for state, chance in chances.items()}

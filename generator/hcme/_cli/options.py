@@ -1,0 +1,84 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+PATH = click.Path(path_type=Path, readable=False)
+option = click.option
+
+
+def group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+model = click.argument("model")
+ensemble = option("--ensemble", metavar="regular:K", help="Average over random regular graphs of degree K.")
+method = group(
+    option(
+        "--closure",
+        type=click.Choice(["cavity", "conditional"]),
+        help="cavity (default) is the paper's CME. conditional is PQMF at level 1, and DINA at level 2 on an ensemble.",
+    ),
+    option("--level", type=int, help="The level Z of the hierarchy.  [default: 2]"),
+    option("--shape", metavar="chain|regular|FILE", help="The sets from level 3; a file holds a tree.  [default: chain]"),
+    option("--local", type=click.Choice(["full", "star"]), help="star keeps level 2's local sets.  [default: full]"),
+)
+backend = option("--backend", type=click.Choice(["cython", "numpy"]), help="[default: cython, given a C compiler]")
+setting = group(
+    option("--graph", metavar="FILE|er:N,c|rrg:N,K", help="An edge list, a graph file or a random graph."),
+    option("--directed", is_flag=True, help="A line of the edge list is an edge from its first label to its second."),
+    option("--weights", type=click.Choice(["pm1"]), help="Draw the weights: ±1 with equal chances."),
+    option("--seed", type=int, default=0, show_default=True, help="For random graphs, weights and simulations."),
+    option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode, such as cp1250."),
+    option("--set", "settings", metavar="NAME=VALUE", multiple=True, help="A parameter, or a quantity's default."),
+    option("--init", metavar="STATE|S=0.9,I=0.1", help="The start of every node."),
+    option("--init-node", metavar="NODE=STATE", multiple=True, help="The start of one node."),
+    option("--node-data", type=PATH, metavar="FILE", help="A table of nodes' starts and quantities."),
+    option("--times", default="0:20:0.5", show_default=True, metavar="1,2,5|START:STOP:STEP", help="When to report."),
+)
+tolerances = group(
+    option("--rtol", type=float, help="The relative error allowed in a step.  [default: 1e-6; exact: 1e-8]"),
+    option("--atol", type=float, help="The absolute error allowed in a step.  [default: 1e-9; exact: 1e-12]"),
+    option(
+        "--method",
+        type=click.Choice(["RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau"], case_sensitive=False),
+        help="One of SciPy's solvers instead of the built-in one; the last three are for stiff systems.",
+    ),
+)
+solver = group(
+    backend,
+    option("--max-degree", type=int, help="Nodes above this degree follow level 1.  [default: by a memory budget]"),
+    tolerances,
+)
+simulation = group(
+    option("--runs", type=int, help="How many runs to simulate.  [default: 1000; ensemble: 20]"),
+    option("--surviving", is_flag=True, help="Keep only runs that have not been absorbed by the last time."),
+    option("--size", type=int, help="The nodes of each graph that an ensemble draws.  [default: 10000]"),
+)
+threads = option("--threads", type=int, help="Results do not depend on it.  [default: all cores]")
+summary = group(
+    option("-o", "--output", type=PATH, metavar="FILE", help="The table, as CSV.  [default: standard output]"),
+    option("--plot", type=PATH, metavar="FILE", help="A figure: .png, .pdf or .svg."),
+)
+outputs = group(
+    summary,
+    option("--nodes", type=PATH, metavar="FILE", help="Each node's probabilities, as CSV."),
+    option("--edges", type=PATH, metavar="FILE", help="Each edge's joint probabilities, as CSV."),
+)
+
+METHOD = ("closure", "level", "shape", "local", "ensemble")
+SOLVER = ("rtol", "atol", "method")
+SIMULATION = ("runs", "surviving", "size")
+
+
+def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Those of the named options that were set, so that defaults live in the functions that they go to."""
+    return {name: options[name] for name in names if options.get(name) is not None and options[name] is not False}

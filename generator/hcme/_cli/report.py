@@ -1,0 +1,64 @@
+"""Progress while a command runs, and its files when it ends."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._files import output, plots
+from .._files.graphs import is_random
+from .._text import check_writable
+
+
+def check_outputs(options: dict[str, Any]) -> None:
+    """Before the work: each output can be written, and none would replace an input or another output."""
+    inputs = [options.get(name) for name in ("model", "graph", "node_data", "shape")]
+    taken = {Path(name).resolve() for name in inputs if name and not is_random(name) and Path(name).is_file()}
+    for name in ("output", "nodes", "edges", "plot"):
+        path = options.get(name)
+        if path is None or str(path) == "-":
+            continue
+        if path.resolve() in taken and not path.is_char_device():
+            raise ValueError(f"cannot write {path}: this command already reads or writes that file")
+        taken.add(path.resolve())
+        (plots.check_figure_path if name == "plot" else check_writable)(path)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], Any] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=1.0, bar_format="{percentage:3.0f}% |{bar}| {elapsed}<{remaining}", leave=False, miniters=0) as bar:
+        yield lambda done: bar.update(min(done, 1.0) - bar.n)
+
+
+def report(compute: Callable[..., Any], title: str, options: dict[str, Any]) -> None:
+    """Write what `compute` gives; if it is interrupted or fails, write the rows that it had reached."""
+    try:
+        with progress_bar() as progress:
+            result = compute(nodes=bool(options["nodes"]), edges=bool(options["edges"]), progress=progress)
+    except (KeyboardInterrupt, RuntimeError, ValueError) as error:
+        partial = getattr(error, "partial", None)
+        if partial is not None and len(partial.t) and (partial.t[-1] > 0 or isinstance(error, KeyboardInterrupt)):
+            _write_tables(partial, options)
+            click.echo(f"hcme: the rows up to t = {partial.t[-1]:g} are kept", err=True)
+        raise
+    _write_tables(result, options)
+    if result.surviving is not None:
+        click.echo(f"hcme: the means are over the {result.runs:,} surviving runs ({result.surviving:.1%})", err=True)
+    if options["plot"]:
+        surviving = f" ({result.runs:,} surviving runs)" * (result.surviving is not None)
+        plots.save(plots.result_figure(result, title + surviving), options["plot"])
+
+
+def _write_tables(result: Any, options: dict[str, Any]) -> None:
+    for name, lines in (("nodes", output.node_lines), ("edges", output.edge_lines)):
+        if options[name]:
+            output.write_lines(options[name], lines(result))
+    output.write_lines(options["output"], output.summary_lines(result))

@@ -1,0 +1,156 @@
+"""The commands that compute: run, simulate, exact, compare and sweep."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options as shared
+from .options import METHOD, SIMULATION, SOLVER, given
+
+
+def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict[str, Any]]:
+    """The model, the graph and the setting, with the outputs checked first."""
+    from .._model.files import load_model
+    from .inputs import read_graph, read_setting
+    from .report import check_outputs
+
+    check_outputs(options)
+    model = model or load_model(options["model"])
+    graph = read_graph(model, options)
+    return model, graph, read_setting(model, graph, options)
+
+
+def open_module(options: dict[str, Any]) -> Any:
+    """The generated module that MODEL names, if it names one. Its ensemble goes into `options`."""
+    from .._build.modules import SUFFIXES, load_module
+
+    path = Path(options["model"])
+    if path.suffix not in SUFFIXES:
+        return None
+    module = load_module(path)
+    fixed = {**module.METHOD, "backend": "numpy" if path.suffix == ".py" else "cython"}
+    for name, value in given(options, *fixed).items():
+        if value != fixed[name]:
+            raise ValueError(f"{path} was generated with {name} = {fixed[name]}; generate another for --{name} {value}")
+    if options["graph"] and fixed["ensemble"]:
+        raise ValueError(f"{path} is the average over {fixed['ensemble']}, so it takes no --graph")
+    options.update(fixed)
+    return module
+
+
+run_options = shared.group(
+    shared.model, shared.method, shared.ensemble, shared.setting, shared.solver, shared.threads, shared.outputs
+)
+
+
+@click.command()
+@run_options
+def run(**options: Any) -> None:
+    """Integrate the equations on a graph or an ensemble.
+
+    MODEL may also be a module written by `hcme generate`.
+    """
+    from .._driver import generate, solve
+    from .._model.files import from_toml
+    from .inputs import note_clustering
+    from .report import report
+
+    module = open_module(options)
+    model, graph, setting = _prepare(options, module and from_toml(module.MODEL, ""))
+    module = module or generate(model, **given(options, *METHOD, "backend"))
+    note_clustering(graph, options)
+    limits = {name: options[name] for name in ("max_degree", "threads")}
+    title = f"{model.name}: {module.METHOD['closure']} closure, level {module.METHOD['level']}"
+    report(partial(solve, module, graph, **setting, **limits, **given(options, *SOLVER)), title, options)
+
+
+@click.command()
+@shared.group(shared.model, shared.ensemble, shared.setting, shared.simulation, shared.threads, shared.outputs)
+def simulate(**options: Any) -> None:
+    """Average exact kinetic Monte Carlo runs, with standard errors."""
+    from .._truth.simulate import simulate
+    from .report import report
+
+    model, graph, setting = _prepare(options)
+    chosen = given(options, *SIMULATION, "ensemble", "seed", "threads")
+    report(partial(simulate, model, graph, **setting, **chosen), f"{model.name}: simulation", options)
+
+
+@click.command()
+@shared.group(shared.model, shared.setting, shared.tolerances, shared.outputs)
+def exact(**options: Any) -> None:
+    """Solve the full master equation of a small graph.
+
+    The limit is 2^20 joint states: 20 nodes of two states, or 12 of three.
+    """
+    from .._truth.exact import exact
+    from .report import report
+
+    if options["graph"] is None:
+        raise ValueError("give a small graph with --graph")
+    model, graph, setting = _prepare(options)
+    report(partial(exact, model, graph, **setting, **given(options, *SOLVER)), f"{model.name}: exact", options)
+
+
+@click.command()
+@shared.model
+@click.option("--methods", metavar="CLOSURE:LEVEL,…", help="Add :regular or :star.  [default: cavity:1,cavity:2,conditional:1]")
+@click.option("--against", type=click.Choice(["simulation", "exact"]), help="[default: simulation]")
+@shared.group(shared.ensemble, shared.setting, shared.simulation, shared.solver, shared.threads, shared.summary)
+def compare(**options: Any) -> None:
+    """Measure closures against the simulation or the exact solution."""
+    from .._files.output import csv_lines, write_lines
+    from .._truth.compare import compare
+    from .report import progress_bar
+
+    model, graph, setting = _prepare(options)
+    names = *SIMULATION, *SOLVER, "methods", "against", "ensemble", "seed", "max_degree", "backend", "threads"
+    with progress_bar() as progress:
+        comparison = compare(model, graph, **setting, **given(options, *names), progress=progress)
+    click.echo(comparison)
+    if options["output"]:
+        rows = comparison.table()
+        write_lines(options["output"], csv_lines(list(rows[0]), [list(row.values()) for row in rows]))
+    if options["plot"]:
+        comparison.plot(options["plot"])
+
+
+@click.command()
+@shared.model
+@click.option("--vary", metavar="NAME=START:STOP:STEP", multiple=True, help="An axis of the grid; also NAME=1,2,5.")
+@click.option("--samples", type=int, help="Draws of the random graph and weights at each point.  [default: 1]")
+@click.option("--simulate", is_flag=True, help="Simulate each point instead of integrating it.")
+@click.option("--folder", type=shared.PATH, metavar="DIR", help="Keeps finished points.  [default: sweep-DIGEST]")
+@click.option("--workers", type=int, help="Local processes.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+@shared.group(shared.method, shared.ensemble, shared.setting, shared.solver, shared.simulation, shared.summary)
+def sweep(**options: Any) -> int:
+    """Run a grid of parameters times samples; the same command resumes it.
+
+    The table has the means over samples. The folder's samples.csv has each sample.
+    """
+    from .._files.graphs import is_random
+    from .._files.output import write_lines
+    from .._sweep.grid import sweep
+    from .._sweep.summary import table_lines
+    from .inputs import assignments, values
+    from .report import progress_bar
+
+    model, graph, setting = _prepare(options)
+    vary = {name: values(text, "--vary") for name, text in assignments(options["vary"], "--vary", "NAME=VALUES").items()}
+    names = *METHOD, *SOLVER, *SIMULATION, "samples", "simulate", "folder", "workers", "scheduler", "weights", "seed"
+    chosen = given(options, *names, "max_degree", "backend")
+    with progress_bar() as progress:
+        source = options["graph"] if is_random(options["graph"]) else graph
+        done = sweep(model, source, vary=vary, **setting, **chosen, progress=progress)
+    write_lines(options["output"], table_lines(done.means))
+    if options["plot"] and len(done.means["t"]):
+        done.plot(options["plot"])
+    failed = f"; {len(done.failures)} failed, and the same command tries them again" * bool(done.failures)
+    click.echo(f"hcme: the points are in {done.folder}{failed}", err=True)
+    return int(bool(done.failures))
+
+
+COMMANDS = run, simulate, exact, compare, sweep

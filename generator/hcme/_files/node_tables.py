@@ -1,0 +1,88 @@
+"""Tables of nodes: their starts and their quantities."""
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._model.model import Model
+from .._names import unknown
+from .cells import plain_label
+from .tables import TITLE_ROWS, Table, column_of, read_table
+
+
+@dataclass(frozen=True)
+class NodeTable:
+    starts: dict[Hashable, Any]
+    quantities: dict[str, dict[Hashable, float]]
+
+
+def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapping[str, Hashable]) -> NodeTable:
+    """`labels` gives the graph's node for each label as text. An empty cell leaves a node its default."""
+    header, table = _find_header(read_table(path, encoding, 1), model)
+    table.check_width(len(header))
+    names = [*model.states, *model.node]
+    columns = {name: header.index(name) for name in names if name in header}
+    spare = ["" if place in columns.values() else cell for place, cell in enumerate(header)]
+    columns |= {name: c for name in names if name not in columns and (c := column_of(spare, name)) is not None}
+    node, state, time = (column_of(spare, name) for name in ("node_" if "node" in names else "node", "state", "t"))
+    repeated = next((cell for cell in header if cell and header.count(cell) > 1), None)
+    if node is None or repeated:
+        raise ValueError(f"{path}: the header needs one column 'node', and no name twice, but it is {header}")
+    if time is not None and table.rows:
+        times = table.numbers(time, "t")
+        table = table.below(int((times == times[-1]).argmax()))
+        warnings.warn(f"{path}: the rows from t = {times[-1]:g}, the last time, are used", stacklevel=2)
+    if unused := [repr(cell) for c, cell in enumerate(header) if cell and c not in (node, state, time, *columns.values())]:
+        warnings.warn(f"{path}: column(s) {', '.join(unused)} not used", stacklevel=2)
+
+    nodes, first = [], {}  # type: ignore[var-annotated]
+    for row, label in enumerate(map(plain_label, table.cells(node))):
+        if label not in labels:
+            raise ValueError(f"{table.where(row)}: {unknown('node', label, labels)}")
+        if table.rows[first.setdefault(label, row)] != table.rows[row]:
+            raise ValueError(f"{table.where(row)}: node {label!r} has other values on line {table.lines[first[label]]}")
+        nodes.append(labels[label])
+    values = {name: table.numbers(column, name) for name, column in columns.items()}
+    quantities = {
+        name: {label: value for label, value in zip(nodes, values[name].tolist()) if not np.isnan(value)}
+        for name in model.node
+        if name in values
+    }
+    return NodeTable(_starts(table, model, nodes, state, values), quantities)
+
+
+def _starts(
+    table: Table, model: Model, nodes: list[Hashable], state: int | None, values: dict[str, np.ndarray]
+) -> dict[Hashable, Any]:
+    given = {name: values[name] for name in model.states if name in values}
+    starts: dict[Hashable, Any] = {}
+    for row, name in enumerate(table.cells(state) if state is not None else [""] * len(nodes)):
+        chances = {name: column[row] for name, column in given.items() if not np.isnan(column[row])}
+        if name and chances:
+            raise ValueError(f"{table.where(row)}: give a state or its probabilities, not both")
+        if name and name not in model.states:
+            raise ValueError(f"{table.where(row)}: {unknown('state', name, model.states)}")
+        if name or chances:
+            starts[nodes[row]] = name or chances
+    return starts
+
+
+def _find_header(table: Table, model: Model) -> tuple[list[str], Table]:
+    known = {name.casefold() for name in ("state", *model.states, *model.node)}
+    for place, row in enumerate(table.rows[: TITLE_ROWS + 1]):
+        keys = [cell.casefold() for cell in row]
+        if {"node", "node_"} & set(keys) and known & set(keys):
+            return row, table.below(place + 1)
+    for line, row in table.comments.items():
+        header = [name for cell in row if (name := cell.lstrip("#% "))]
+        if line < table.lines[0] and header[:1] == ["node"] and known & {name.casefold() for name in header}:
+            return header, table
+    if all(len(row) == 2 and row[1] in model.states for row in table.rows):
+        return ["node", "state"], table
+    raise ValueError(
+        f"{table.where(0)}: expected a header with 'node', and 'state' or some of {', '.join([*model.states, *model.node])}"
+    )

@@ -1,0 +1,47 @@
+"""Erdős-Rényi and random regular graphs, drawn with array operations."""
+
+import numpy as np
+
+from .._sets.network import EdgeList
+from .._sets.sizes import require_memory
+
+_BYTES_PER_ITEM = 100
+
+
+def erdos_renyi(size: int, mean_degree: float, rng: np.random.Generator) -> EdgeList:
+    """Each pair is joined with probability c / (N - 1)."""
+    if size < 1 or not 0 <= mean_degree <= size - 1:
+        raise ValueError(f"er:N,c needs N ≥ 1 and 0 ≤ c ≤ N - 1, not N = {size} and c = {mean_degree:g}")
+    _check_size(size, mean_degree)
+    pairs = size * (size - 1) // 2
+    chosen = np.sort(rng.choice(pairs, rng.binomial(pairs, mean_degree / max(size - 1, 1)), replace=False))
+    before = np.cumsum(np.arange(size)) - np.arange(size)
+    larger = np.searchsorted(before, chosen, side="right") - 1
+    return EdgeList(range(size), chosen - before[larger], larger)
+
+
+def random_regular(size: int, degree: float, rng: np.random.Generator) -> EdgeList:
+    """Pair the half-edges at random, then pair again those that made loops or repeats, with a few others."""
+    if degree != int(degree) or not 0 <= degree < size or size * degree % 2:
+        raise ValueError(f"rrg:N,K needs a whole K below N, and N·K even, not N = {size} and K = {degree:g}")
+    _check_size(size, degree)
+    if 4 * degree > size:
+        import networkx
+
+        # Repairs would rarely succeed in a graph this dense.
+        graph = networkx.random_regular_graph(int(min(degree, size - 1 - degree)), size, int(rng.integers(2**31)))
+        ends = np.array((networkx.complement(graph) if 2 * degree >= size else graph).edges, dtype=int).reshape(-1, 2)
+        return EdgeList(range(size), ends[:, 0], ends[:, 1])
+    ends = rng.permutation(np.arange(size).repeat(int(degree))).reshape(-1, 2)
+    while True:
+        keys = np.minimum(*ends.T) * size + np.maximum(*ends.T)
+        order = np.argsort(keys, kind="stable")
+        bad = np.union1d(order[1:][np.diff(keys[order]) == 0], np.flatnonzero(ends[:, 0] == ends[:, 1]))
+        if not len(bad):
+            return EdgeList(range(size), ends[:, 0], ends[:, 1])
+        redone = np.union1d(bad, rng.integers(len(ends), size=len(bad) // 2 + 1))
+        ends[redone] = rng.permutation(ends[redone].ravel()).reshape(-1, 2)
+
+
+def _check_size(size: int, degree: float) -> None:
+    require_memory(_BYTES_PER_ITEM * size * (1 + degree), f"a graph of {size:,} nodes", lambda: "lower N")

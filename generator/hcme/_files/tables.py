@@ -1,0 +1,152 @@
+"""Delimited text, split into rows of cells whatever its delimiter, comments and quoting."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._text import read_text
+from .cells import NUMBER, CellError, numbers
+
+_SAMPLE = 500
+# A title may take this many rows above the header.
+TITLE_ROWS = 10
+_ATTRIBUTES = re.compile(r"""[ \t,;]+("?)(\{(?:['"].*)?\})\1[ \t]*$""")
+_REMARK = re.compile(r"[ \t]+#(?:[ \t].*)?$")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines[r]` is the line of `rows[r]`. `attributes` has the text of each row's networkx dictionary, by line."""
+
+    path: Path
+    delimiter: str
+    lines: list[int]
+    rows: list[list[str]]
+    comments: dict[int, list[str]]
+    attributes: dict[int, str]
+
+    def where(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}"
+
+    def below(self, row: int) -> "Table":
+        return Table(self.path, self.delimiter, self.lines[row:], self.rows[row:], self.comments, self.attributes)
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+    def numbers(self, column: int, name: str, hint: str = "") -> np.ndarray:
+        try:
+            return numbers(self.cells(column), self.delimiter == ";")
+        except CellError as error:
+            raise ValueError(f"{self.where(error.row)}: {name}: {error}{hint}") from None
+
+    def check_width(self, width: int) -> None:
+        for place, row in enumerate(self.rows):
+            if len(row) > width:
+                raise ValueError(
+                    f"{self.where(place)}: {len(row)} cells where {width} are expected; put quotes around a label "
+                    "or a number that holds the delimiter"
+                )
+
+
+def header_key(cell: str) -> str:
+    return re.sub(r"[\s_\-.#]", "", cell).casefold()
+
+
+def column_of(header: list[str], name: str) -> int | None:
+    """The column with this name, or else the only one that differs from it in case."""
+    if name in header:
+        return header.index(name)
+    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def read_table(path: Path, encoding: str | None, label_columns: int) -> Table:
+    lines = [(number, line) for number, line in enumerate(read_text(path, encoding).split("\n"), 1) if line.strip()]
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
+    lines = lines[bool(declared) :]
+    sample = [_ATTRIBUTES.sub("", line) for _, line in lines[: 20 * _SAMPLE] if not _is_comment(line)][:_SAMPLE]
+    delimiter = declared[1] if declared else _delimiter(sample, label_columns)
+    table = Table(path, delimiter, [], [], {}, {})
+    remaining = iter(lines)
+    for number, line in remaining:
+        if _is_comment(line):
+            table.comments[number] = _split(line.replace('"', ""), delimiter) or []
+            continue
+        if "{" in line and (found := _ATTRIBUTES.search(line)):
+            table.attributes[number] = found[2].replace('""', '"') if found[1] else found[2]
+            line = line[: found.start()]
+        if "#" in line and (found := _REMARK.search(line)) and (before := _split(line[: found.start()], delimiter)):
+            if delimiter != " " and not NUMBER.fullmatch(before[-1]) and len(before) <= label_columns:
+                raise ValueError(f"{path}, line {number}: '#' may begin a comment or belong to a label; quote the label")
+            if delimiter == " " or (len(before) > label_columns and NUMBER.fullmatch(before[-1])):
+                line = line[: found.start()]
+        row = _split(line, delimiter)
+        for _ in range(20):
+            if row is not None or not (more := next(remaining, None)):
+                break
+            line += "\n" + more[1]
+            row = _split(line, delimiter)
+        if row is None:
+            raise ValueError(f"{path}, line {number}: a quotation mark is not closed, or text follows it")
+        while row and not row[-1]:
+            row.pop()
+        if row:
+            table.lines.append(number)
+            table.rows.append(row)
+    if not table.rows:
+        raise ValueError(f"{path} has no rows")
+    return table
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip()[0] in "#%"
+
+
+def _split(line: str, delimiter: str) -> list[str] | None:
+    """The cells, or None if the quotes do not pair up. Space around a cell counts only inside quotes."""
+    if '"' not in line:
+        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+    gap = r" \t" if delimiter == " " else re.escape(delimiter)
+    blank = "[ ]" if delimiter == "\t" else r"[ \t]"
+    cell = re.compile(rf'{blank}*+(?:"((?:[^"]|"")*+)"{blank}*?|(?!")([^{gap}]*))(?:([{gap}])|\Z)')
+    cells, place = [], 0
+    while found := cell.match(line, place):
+        cells.append(found[2].strip() if found[1] is None else found[1].replace('""', '"'))
+        if not found[3]:
+            return cells
+        place = found.end()
+    return None
+
+
+def _delimiter(sample: list[str], label_columns: int) -> str:
+    """The first of tab, semicolon and comma that splits most rows, a title aside; else spaces."""
+    for delimiter in "\t;,":
+        rows = [_split(line, delimiter) or [""] for line in sample]
+        split = [len(row) > 1 for row in rows]
+        body = split[split.index(True) :] if True in split[: TITLE_ROWS + 1] else []
+        if 2 * sum(body) <= len(body):
+            continue
+        words = [_split(line, " ") or [] for line in sample[-len(body) :] if delimiter in line]
+        if delimiter == "," and all(_has_decimal_commas(row, label_columns) for row in words):
+            continue
+        # Some files mix tabs with spaces, or only end their lines with a tab.
+        firsts = [row[0] for row in rows[-len(body) :]]
+        if delimiter == "\t" and (
+            not all(body)
+            or not any(cell for row in rows for cell in row[1:])
+            or not any(firsts)
+            or all(re.fullmatch(r"\d+ +\d+", first) for first in firsts)
+        ):
+            continue
+        return delimiter
+    return " "
+
+
+def _has_decimal_commas(words: list[str], label_columns: int) -> bool:
+    return len(words) > label_columns and all(
+        "," not in word or (place >= label_columns and re.fullmatch(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?", word))
+        for place, word in enumerate(words)
+    )

@@ -1,0 +1,5 @@
+"""The versions of what hcme stores. Every release must keep opening each earlier one (see tests/stored)."""
+
+MODEL_FORMAT = 1
+MODULE_FORMAT = 1
+SWEEP_FORMAT = 1

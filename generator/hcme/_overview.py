@@ -1,0 +1,43 @@
+"""What a run would hold, in words."""
+
+from typing import Any
+
+from ._driver import count_jumps
+from ._model.model import Model
+from ._runtime.graph_system import check_graph_fits
+from ._sets.census import average_memory, census
+from ._sets.method import Method
+from ._sets.network import Graph
+from ._sets.patterns import Family
+from ._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words, machine_memory
+from ._sets.trees import Tree
+
+
+def overview(model: Model, method: Method, edges: Any, max_degree: int | None) -> list[str]:
+    q = len(model.states)
+    rows = [("model", f"{model.name} ({', '.join(model.states)})"), ("method", str(method))]
+    if method.degree is not None:
+        if isinstance(method.shape, Tree):
+            rows.append(("shape", method.shape.classify(method.degree)))
+        sets = [(each.family, f"one of {in_words(each.nodes)} nodes", each.orbits) for each in census(method, method.degree, q)]
+        memory = average_memory(method, method.degree, q, count_jumps(model))
+    else:
+        graph = Graph(edges, model.edge)
+        network = graph.network
+        cap = check_graph_fits(method.hierarchies(), network, q, max_degree)
+        hub = network.degree > cap
+        rows.append(("graph", f"{network.size:,} nodes, {len(graph.sources):,} edges, largest degree {network.degree.max()}"))
+        if method.level > 1:
+            rows.append(("capped", f"{hub.sum():,} nodes above degree {cap}"))
+        counts = [(f, count_states(f, network, hub, 1), count_states(f, network, hub, q)) for f in method.hierarchy().families]
+        sets = [(family, in_words(count), odes) for family, count, odes in counts if count]
+        memory = BYTES_PER_ODE * sum(odes for _, _, odes in sets)
+    rows += [("sets", f"{_family(family)}: {count}, with {in_words(odes)} ODEs") for family, count, odes in sets]
+    rows.append(("ODEs", in_words(sum(odes for _, _, odes in sets))))
+    rows.append(("memory", f"about {in_bytes(memory)} of {in_bytes(machine_memory())}"))
+    return [f"{name:8}{text}" for name, text in rows]
+
+
+def _family(family: Family) -> str:
+    kind = "cavity" if family.frozen else f"local, on {'nodes' if len(family.ends) == 1 else 'edges'}"
+    return kind + {"inner": "", "hubs": " (level 1)", "isolated": " (isolated)"}[family.among]

@@ -1,0 +1,75 @@
+"""Where points run. Each executor yields (point, record) as points finish, in any order."""
+
+import queue
+import signal
+import threading
+from collections.abc import Generator
+from typing import Any
+
+from .point import Point, Study, evaluate
+
+Finished = Generator[tuple[Point, dict[str, Any]], None, None]
+# Workers leave after this many idle seconds, so none outlives a killed sweep for long.
+_IDLE = 5
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def on_processes(study: Study, points: list[Point], workers: int) -> Finished:
+    """Each worker has a pool of its own, so one that dies takes only its current point with it."""
+    from loky import ProcessPoolExecutor
+
+    todo, pools = points[::-1], {}  # type: ignore[var-annotated]
+    done: queue.Queue[tuple[Point, dict[str, Any]]] = queue.Queue()
+
+    def serve(worker: int) -> None:
+        while True:
+            try:
+                point = todo.pop()
+            except IndexError:
+                return
+            try:
+                if worker not in pools:
+                    pools[worker] = ProcessPoolExecutor(1, timeout=_IDLE, initializer=_ignore_interrupts)
+                done.put((point, pools[worker].submit(evaluate, study, point).result()))
+            except Exception as error:  # whatever became of the worker, the other points go on
+                pools.pop(worker, None)
+                done.put((point, {"error": f"the worker failed: {error!r:.300}"}))
+
+    for worker in range(min(workers, len(points))):
+        threading.Thread(target=serve, args=(worker,), daemon=True).start()
+    try:
+        for _ in points:
+            yield done.get()
+    finally:
+        todo.clear()
+        for pool in list(pools.values()):
+            pool.shutdown(kill_workers=True)
+
+
+def on_dask(study: Study, points: list[Point], address: str) -> Finished:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise RuntimeError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, set_as_default=False, timeout=15)
+    except OSError as error:
+        raise RuntimeError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        # A task rather than scattered data, so that the scheduler can make it again if its worker dies.
+        shared = client.submit(_same, study, pure=False)
+        futures = {client.submit(evaluate, shared, point, pure=False): point for point in points}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                record = future.result()
+            except Exception as error:  # as above
+                record = {"error": f"the worker failed: {error!r:.300}"}
+            yield futures.pop(future), record
+            future.release()
+
+
+def _same(study: Study) -> Study:
+    return study

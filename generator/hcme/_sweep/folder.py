@@ -1,0 +1,73 @@
+"""A sweep's folder: sweep.json says which sweep it is, and points/ has a file for each finished point."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._formats import SWEEP_FORMAT
+from .._model.model import Model
+from .._text import write_text
+
+
+
+def describe(value: Any) -> Any:
+    """JSON that is equal for equal inputs in every release; arrays and long lists stand as their digests."""
+    if isinstance(value, Model):
+        return value.to_toml()
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray):
+        return f"sha256:{hashlib.sha256(np.ascontiguousarray(value, dtype='<f8').tobytes()).hexdigest()}"
+    if isinstance(value, Mapping | list | tuple | range):
+        plain: Any
+        if isinstance(value, Mapping):
+            plain = {str(key): describe(item) for key, item in value.items()}
+        else:
+            plain = [describe(item) for item in value]
+        return plain if len(plain) <= 1000 else f"sha256:{fingerprint(plain)}"
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        return int(value) if float(value).is_integer() else float(value)
+    return value if value is None or isinstance(value, bool) else str(value)
+
+
+def fingerprint(description: Any) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+
+
+class Folder:
+    def __init__(self, path: Path, description: dict[str, Any]) -> None:
+        self.path, manifest = path, path / "sweep.json"
+        if manifest.exists():
+            stored = _read(manifest)
+            if stored is None or stored.get("format") != SWEEP_FORMAT:
+                raise ValueError(f"{manifest} is damaged, or from a newer hcme; choose another folder")
+            differing = [key for key, value in description.items() if stored["sweep"].get(key) != value]
+            if differing:
+                raise ValueError(f"{path} holds a different sweep (in: {', '.join(differing)}); choose another folder")
+        elif path.exists() and (not path.is_dir() or any(entry.suffix != ".part" for entry in path.iterdir())):
+            raise ValueError(f"{path} is neither empty nor a sweep's folder; choose another")
+        else:
+            path.mkdir(parents=True, exist_ok=True)
+            write_text(manifest, json.dumps({"format": SWEEP_FORMAT, "sweep": description}, indent=1) + "\n")
+        (path / "points").mkdir(exist_ok=True)
+
+    def load(self, number: int) -> dict[str, Any] | None:
+        """A point that is missing or damaged runs again."""
+        record = _read(self.path / "points" / f"{number}.json")
+        return record if record and "curves" in record else None
+
+    def store(self, number: int, record: dict[str, Any]) -> None:
+        write_text(self.path / "points" / f"{number}.json", json.dumps(record) + "\n")
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return content if isinstance(content, dict) else None

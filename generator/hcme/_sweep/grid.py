@@ -1,0 +1,135 @@
+"""A grid of parameters times samples: run what the folder lacks, then summarise it."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import closing
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from .._driver import check_method, choose_method
+from .._files.graphs import check_seed, is_random
+from .._files.graphs import graph as load_graph
+from .._files.output import write_lines
+from .._model.files import ModelLike, load_model
+from .._names import unknown
+from .._runtime.average_system import check_alike
+from .._runtime.process import finite
+from .._runtime.start import start_table
+from .._runtime.stepper import check_times
+from .._runtime.system import ATOL, RTOL, thread_count
+from .._truth.setting import check_one_of, rates_on
+from .._truth.simulate import ENSEMBLE_SIZE
+from .executors import on_dask, on_processes
+from .folder import Folder, describe, fingerprint
+from .point import Point, Study
+from .summary import Sweep, table_lines, tabulate
+
+MAX_POINTS = 1_000_000
+
+
+def sweep(
+    model: ModelLike,
+    graph: Any = None,
+    *,
+    init: Any,
+    times: Any,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    samples: int = 1,
+    folder: str | os.PathLike[str] | None = None,
+    exceptions: Mapping[Hashable, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    weights: str | None = None,
+    seed: int = 0,
+    closure: str = "cavity",
+    level: int | None = None,
+    shape: Any = "chain",
+    local: str = "full",
+    ensemble: str | None = None,
+    max_degree: int | None = None,
+    backend: str | None = None,
+    rtol: float = RTOL,
+    atol: float = ATOL,
+    method: str | None = None,
+    simulate: bool = False,
+    runs: int | None = None,
+    size: int = ENSEMBLE_SIZE,
+    surviving: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], Any] | None = None,
+) -> Sweep:
+    """Run the equations, or with `simulate` the simulation, at every point of `vary` for each of `samples`.
+
+    A sample is a new draw of a random graph ("er:N,c", "rrg:N,K") and of its `weights`. Finished points are kept in
+    `folder` (by default one named after the sweep), and the same call resumes it. `scheduler` is a Dask address.
+    """
+    check_one_of(graph, ensemble)
+    model, chosen = load_model(model), choose_method(closure, level, shape, local, ensemble)
+    grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
+    points = _points(grid, samples, [*model.parameters, *model.node, *model.edge])
+    if samples > 1 and not (simulate or weights or is_random(graph)):
+        raise ValueError("samples would all be the same: they need a random graph, drawn weights or the simulation")
+    if weights and ensemble:
+        raise ValueError("drawn weights break the symmetry of the ensemble; use a graph such as rrg:1000,3")
+    if simulate:
+        options: dict[str, Any] = {"runs": runs, "size": size, "surviving": surviving}
+    else:
+        check_method(model, chosen)
+        options = {"max_degree": max_degree, "rtol": rtol, "atol": atol, "method": method}
+    graph = graph if ensemble or is_random(graph) else load_graph(graph, model=model)
+    times = check_times(times).tolist()
+    given = exceptions or {}, parameters or {}, times, check_seed(seed), simulate, backend, options
+    study = Study(model, chosen, graph, weights, init, *given)
+    _check_inputs(study)
+
+    description = describe(study) | {"vary": describe(list(grid.items())), "samples": samples}
+    # Back ends agree to rounding, so a sweep may go on with another.
+    del description["backend"]
+    store = Folder(Path(folder or f"sweep-{fingerprint(description)[:8]}"), description)
+    records = {point.number: store.load(point.number) for point in points}
+    todo, failures = [point for point in points if not records[point.number]], {}
+    finished = on_dask(study, todo, scheduler) if scheduler else on_processes(study, todo, thread_count(workers))
+    with closing(finished):
+        for count, (point, record) in enumerate(finished if todo else (), len(points) - len(todo) + 1):
+            if "error" in record:
+                failures[point.number] = point.values, point.sample, record["error"]
+                warnings.warn(f"the point {point.values}, sample {point.sample}, failed: {record['error']}", stacklevel=2)
+            else:
+                store.store(point.number, record)
+                records[point.number] = record
+            if progress:
+                progress(count / len(points))
+
+    kept = [(point, record) for point in points if (record := records[point.number])]
+    for notice in list(dict.fromkeys(notice for _, record in kept for notice in record["notices"]))[:5]:
+        warnings.warn(notice, stacklevel=2)
+    tables = tabulate(model, list(grid), times, kept)
+    for name, columns in zip(("samples.csv", "means.csv"), tables):
+        write_lines(store.path / name, table_lines(columns))
+    return Sweep(store.path, *tables, [failures[number] for number in sorted(failures)], model, list(grid))
+
+
+def _points(grid: dict[str, list[float]], samples: int, known: list[str]) -> list[Point]:
+    for name, values in grid.items():
+        if name not in known:
+            raise ValueError(unknown("parameter", name, known))
+        if len(set(values)) < max(len(values), 1):
+            raise ValueError(f"the values of {name} must be one or more, and all different")
+    if not 1 <= samples * math.prod(map(len, grid.values())) <= MAX_POINTS:
+        raise ValueError(f"a sweep has from 1 to {MAX_POINTS:,} points, counting the samples")
+    cases = product(*grid.values(), range(samples))
+    return [Point(number, dict(zip(grid, case)), int(case[-1])) for number, case in enumerate(cases)]
+
+
+def _check_inputs(study: Study) -> None:
+    """A mistake that every point would share is refused before the folder is made."""
+    if study.method.degree is None:
+        graph = load_graph(study.graph, model=study.model, weights=study.weights)
+        rates = rates_on(study.model, graph, study.parameters)
+    else:
+        check_alike(study.parameters, study.exceptions, study.init)
+        rates = rates_on(study.model, "er:1,0", study.parameters)
+    start_table(rates, study.init, study.exceptions)

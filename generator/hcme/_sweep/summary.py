@@ -1,0 +1,105 @@
+"""A sweep's tables and figure."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files import plots
+from .._files.output import csv_lines, ours, with_errors
+from .._model.model import Model
+from .point import Point
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """Tables as {column: array}, which pandas.DataFrame takes.
+
+    samples   a row for each grid point, sample and time
+    means     a row for each grid point and time, with standard errors
+    failures  for each failed point: its values, its sample and the reason
+    """
+
+    folder: Path
+    samples: Columns
+    means: Columns
+    failures: list[tuple[Mapping[str, float], int, str]]
+    _model: Model
+    _varied: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Sweep in {self.folder}: {len(self.means['t'])} rows of means, {len(self.failures)} failed points>"
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The last time against the first varied parameter: curves for a few values of the others, else a map."""
+        model, varied = self._model, self._varied or ["t"]
+        names = [*model._observables]
+        names = names if len(names) > 1 else [*list(model.states)[1:], *names]
+        everything = [*model.states, *model._observables]
+        errors = dict(zip(everything, with_errors(everything)[len(everything) :]))
+        last = self.means["t"].max()
+        rows = {key: column[(self.means["t"] == last) | (not self._varied)] for key, column in self.means.items()}
+        labels = [f"P({name})" if name in model.states else name for name in names]
+        figure, axes = plots.panels(labels, model.name + f" at t = {last:g}" * bool(self._varied), varied[0])
+        x, others = rows[varied[0]], np.array([rows[name] for name in varied[1:]]).reshape(-1, len(rows["t"])).T
+        lines = sorted(set(map(tuple, others.tolist())))
+        for panel, name, label in zip(axes, names, labels):
+            if len(varied) == 2 and len(lines) > 6:
+                (xs, column), (ys, row) = (np.unique(rows[key], return_inverse=True) for key in varied)
+                grid = np.full((len(ys), len(xs)), np.nan)
+                grid[row, column] = rows[name]
+                figure.colorbar(panel.pcolormesh(xs, ys, grid, shading="nearest"), label=label)
+                panel.set_ylabel(varied[1])
+                continue
+            for line in lines:
+                chosen = np.flatnonzero((others == line).all(axis=1))
+                chosen = chosen[np.argsort(x[chosen])]
+                legend = ", ".join(f"{key} = {value:g}" for key, value in zip(varied[1:], line))
+                plots.draw(panel, x[chosen], rows[name][chosen], rows[errors[name]][chosen], legend, marker="o")
+        if len(varied) > 1 and axes[0].lines:
+            axes[0].legend(fontsize=8)
+        if path is not None:
+            plots.save(figure, path)
+        return figure
+
+
+def table_lines(columns: Columns) -> Iterator[str]:
+    return csv_lines(list(columns), zip(*(column.tolist() for column in columns.values())))
+
+
+def tabulate(
+    model: Model, varied: list[str], times: list[float], records: list[tuple[Point, dict[str, Any]]]
+) -> tuple[Columns, Columns]:
+    """With one sample, the standard errors are the simulation's own, or undefined."""
+    names = [*model.states, *model._observables]
+    taken = [*with_errors(names), *varied]
+    keys = [ours(name, names) for name in varied]
+    extra = [ours("surviving", taken)] if any(record["surviving"] is not None for _, record in records) else []
+    samples, means = [], []
+    for values, group in groupby(records, key=lambda item: list(item[0].values.values())):
+        members = list(group)
+        tables = np.array([[record["curves"][name] for name in names] for _, record in members])
+        shares = [[record["surviving"]] * len(extra) for _, record in members]
+        for (point, _), table, share in zip(members, tables, shares):
+            samples += [[*values, point.sample, t, *row, *share] for t, row in zip(times, table.T.tolist())]
+        if len(members) > 1:
+            errors = tables.std(axis=0, ddof=1) / np.sqrt(len(members))
+        else:
+            own = members[0][1].get("errors", {})
+            errors = np.array([own.get(name, [None] * len(times)) for name in names], dtype=float)
+        rows = np.vstack([tables.mean(axis=0), errors]).T.tolist()
+        means += [[*values, t, len(members), *row, *np.mean(shares, axis=0)] for t, row in zip(times, rows)]
+    return (
+        _columns([*keys, ours("sample", taken), "t", *names, *extra], samples),
+        _columns([*keys, "t", ours("samples", taken), *with_errors(names), *extra], means),
+    )
+
+
+def _columns(names: list[str], rows: list[list[Any]]) -> Columns:
+    return {name: np.array([row[place] for row in rows]) for place, name in enumerate(names)}

@@ -1,0 +1,202 @@
+"""Closures against the simulation or the exact solution."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._driver import build_simulator, generate, solve
+from .._files import plots
+from .._files.graphs import graph as load_graph
+from .._model.files import ModelLike, load_model
+from .._model.model import Model
+from .._names import unknown
+from .._runtime.result import Result
+from .._runtime.system import ATOL, RTOL
+from .._sets.method import ensemble_degree
+from .exact import exact
+from .setting import check_one_of, rates_on
+from .simulate import ENSEMBLE_SIZE, simulate
+
+METHODS = ("cavity:1", "cavity:2", "conditional:1")
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    """One method's result, its run time without the build, and its local errors over time.
+
+    For the reference itself these are the noise floor: the errors that an exact method would show against it.
+    """
+
+    result: Result
+    seconds: float
+    delta_m: np.ndarray
+    delta_e: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """`comparison["cavity:2"]` is a method's Outcome, and `comparison.reference` that of the ground truth."""
+
+    title: str
+    against: str
+    reference: Outcome
+    outcomes: Mapping[str, Outcome]
+
+    def __getitem__(self, method: str) -> Outcome:
+        return self.outcomes[method]
+
+    def table(self) -> list[dict[str, Any]]:
+        """A row for each method, then the reference. `mean_error` is the largest in a state's mean probability."""
+        truth = self.reference.result
+        noise = float(truth.errors.mean.max()) if truth.errors else 0.0
+        return [
+            {
+                "method": name,
+                "max_delta_m": float(outcome.delta_m.max()),
+                "last_delta_m": float(outcome.delta_m[-1]),
+                "max_delta_e": float(outcome.delta_e.max()),
+                "last_delta_e": float(outcome.delta_e[-1]),
+                "mean_error": noise if outcome is self.reference else float(abs(outcome.result.mean - truth.mean).max()),
+                "seconds": outcome.seconds,
+            }
+            for name, outcome in {**self.outcomes, self.against: self.reference}.items()
+        ]
+
+    def __repr__(self) -> str:
+        rows = self.table()
+        width = max(len(row["method"]) for row in rows)
+        cells = [list(rows[0]), *([row["method"], *(f"{v:.3g}" for v in list(row.values())[1:])] for row in rows)]
+        lines = [first.ljust(width) + "".join(cell.rjust(14) for cell in rest) for first, *rest in cells]
+        floor = ["The last row is the simulation's own noise."] if self.reference.result.errors else []
+        return "\n".join([*lines, *floor])
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The figure of the observables and the local errors, saved if there is a `path`."""
+        truth = self.reference.result
+        names = [*truth.observables]
+        names = names if len(names) > 1 else [*truth.states[1:3], *names]
+        labels = [f"P({name})" if name in truth.states else name for name in names]
+        figure, axes = plots.panels([*labels, "local error δm", "local error δe"], self.title)
+        for panel, name in zip(axes, names):
+            plots.draw(panel, truth.t, truth[name], truth.errors and truth.errors[name], self.against, color="k", lw=2.5)
+            for method, outcome in self.outcomes.items():
+                plots.draw(panel, truth.t, outcome.result[name], None, method)
+        for panel, field in zip(axes[-2:], ("delta_m", "delta_e")):
+            for method, outcome in [*self.outcomes.items(), ("noise floor", self.reference)]:
+                errors = np.where(getattr(outcome, field) > 1e-14, getattr(outcome, field), np.nan)
+                style = {"color": "k", "ls": ":"} if outcome is self.reference else {}
+                if outcome is not self.reference or truth.errors:
+                    plots.draw(panel, truth.t, errors, None, method, **style)
+                if np.isfinite(errors).any():
+                    panel.set_yscale("log")
+        for panel in (axes[0], axes[-2]):
+            panel.legend(fontsize=9)
+        if path is not None:
+            plots.save(figure, path)
+        return figure
+
+
+def parse_method(text: str) -> dict[str, Any]:
+    match = re.fullmatch(r"(\w+):(\d{1,3})(?::(chain|regular))?(?::(full|star))?", text.strip())
+    if not match:
+        raise ValueError(f"a method is written CLOSURE:LEVEL[:SHAPE][:star], such as cavity:3:regular, not {text!r}")
+    return {"closure": match[1], "level": int(match[2]), "shape": match[3] or "chain", "local": match[4] or "full"}
+
+
+def compare(
+    model: ModelLike,
+    graph: Any = None,
+    *,
+    init: Any,
+    times: Any,
+    methods: str | Sequence[str] = METHODS,
+    against: str = "simulation",
+    exceptions: Mapping[Hashable, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    ensemble: str | None = None,
+    size: int = ENSEMBLE_SIZE,
+    runs: int | None = None,
+    seed: int = 0,
+    surviving: bool = False,
+    max_degree: int | None = None,
+    backend: str | None = None,
+    rtol: float = RTOL,
+    atol: float = ATOL,
+    method: str | None = None,
+    threads: int | None = None,
+    progress: Callable[[float], Any] | None = None,
+) -> Comparison:
+    """Run each of `methods`, such as "cavity:2" or "cavity:3:star", against the "simulation" or the "exact" solution.
+
+    δm is the root mean square over nodes of the error in the mean of the state's value. δe is the same over edges
+    for the model's first edge observable, or else for the chance that the two ends differ.
+    """
+    check_one_of(graph, ensemble)
+    if against not in ("simulation", "exact"):
+        raise ValueError(unknown("reference", against, ("simulation", "exact")))
+    if against == "exact" and (ensemble or surviving):
+        raise ValueError("the exact solution needs a small graph, and has no surviving runs")
+    model, names = load_model(model), [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
+    modules = {name: generate(model, ensemble=ensemble, backend=backend, **parse_method(name)) for name in names}
+    graph = None if ensemble else load_graph(graph, model=model, seed=seed)
+    common = {"init": init, "times": times, "exceptions": exceptions, "parameters": parameters, "edges": True}
+    settings = {**model.parameters, **model.node, **model.edge, **(parameters or {})}
+    solver = {"max_degree": max_degree, "threads": threads, "rtol": rtol, "atol": atol, "method": method}
+    solved = {name: _timed(solve, module, graph, **solver, **common) for name, module in modules.items()}
+    if against == "exact":
+        truth, seconds = _timed(exact, model, graph, method=method, progress=progress, **common)
+    else:
+        build_simulator(model)
+        options = {"ensemble": ensemble, "size": size, "runs": runs, "seed": seed, "surviving": surviving}
+        truth, seconds = _timed(simulate, model, graph, threads=threads, progress=progress, **options, **common)
+        against = f"simulation ({truth.runs:,} {'surviving ' * surviving}runs)"
+    values = np.array(list(model.states.values()), dtype=float)
+    energies = _edge_measure(model, graph, ensemble_degree(ensemble), settings, truth.t)
+
+    def deltas(result: Any) -> list[np.ndarray]:
+        nodes, pairs = result.marginals - truth.marginals, result.pairs - truth.pairs
+        return [_rms(nodes @ values), _rms((pairs * energies).sum(axis=(2, 3)))]
+
+    floors = [_noise(truth, field, measure) for field, measure in (("marginals", values), ("pairs", energies))]
+    shown = ", ".join(f"{name} = {settings[name]:g}" for name in model.parameters)
+    return Comparison(
+        f"{model.name}: {shown}" if shown else model.name,
+        against,
+        Outcome(truth, seconds, *floors),
+        {name: Outcome(result, seconds, *deltas(result)) for name, (result, seconds) in solved.items()},
+    )
+
+
+def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(*arguments, **keywords), time.perf_counter() - start
+
+
+def _rms(errors: np.ndarray) -> np.ndarray:
+    return np.sqrt((errors**2).sum(axis=1) / max(errors.shape[1], 1))
+
+
+def _edge_measure(model: Model, graph: Any, degree: int | None, settings: Mapping[str, Any], times: np.ndarray) -> Any:
+    """[time, edge, state, state], with axes of length 1 where it does not vary."""
+    rates = rates_on(model, graph if degree is None else f"rrg:{degree + 1},{degree}", settings)
+    tables = [rates.observable_weights(t)[1] for t in (times if rates.process.timed_observables else times[:1])]
+    if not tables[0] or degree == 0:
+        return 1 - np.eye(rates.q)[None, None]
+    return np.array([next(iter(table.values()))[: None if degree is None else 1] for table in tables])
+
+
+def _noise(truth: Result, field: str, measure: np.ndarray) -> np.ndarray:
+    if truth.errors is None:
+        return np.zeros(len(truth.t))
+    p = getattr(truth, field)
+    states = tuple(range(2, p.ndim))
+    deviation = measure - (p * measure).sum(axis=states, keepdims=True)
+    if truth.nodes == ["average"]:
+        # Only the shares' own errors are known here; adding them up is exact for two states and a bound otherwise.
+        return _rms((abs(deviation) * getattr(truth.errors, field)).sum(axis=states))
+    return _rms(np.sqrt((p * deviation**2).sum(axis=states) / max(truth.runs - 1, 1)))

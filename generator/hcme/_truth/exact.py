@@ -1,0 +1,105 @@
+"""The full master equation, as a sparse matrix over the joint states of all nodes."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .._model.files import ModelLike, load_model
+from .._runtime.process import Rates
+from .._runtime.result import Recorder, Result
+from .._runtime.start import start_table
+from .._runtime.stepper import NumpyVectors, Problem, check_times, integrate_to
+from .._runtime.tables import RateTable, every_case
+from .setting import rates_on
+
+MAX_STATES = 2**20
+RTOL, ATOL = 1e-8, 1e-12
+
+
+def exact(
+    model: ModelLike,
+    graph: Any,
+    *,
+    init: Any,
+    times: Any,
+    exceptions: Mapping[Hashable, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    rtol: float = RTOL,
+    atol: float = ATOL,
+    method: str | None = None,
+    nodes: bool = True,
+    edges: bool = False,
+    progress: Callable[[float], Any] | None = None,
+) -> Result:
+    """Solve the full master equation of a graph with at most 2^20 joint states (20 nodes of two states).
+
+    `init` and `exceptions` are as for `System.initial`, and the rest as for `System.solve`.
+    """
+    rates, times = rates_on(load_model(model), graph, parameters), check_times(times)
+    size, limit = rates.network.size, int(np.log(MAX_STATES + 0.5) / np.log(rates.q))
+    if size > limit:
+        raise MemoryError(
+            f"{size:,} nodes have {rates.q}^{size} joint states; the exact solution takes up to {MAX_STATES:,}, "
+            f"which is {limit} nodes of this model. Use the simulation"
+        )
+    y0 = reduce(np.kron, start_table(rates, init, exceptions))
+    equation, recorder = MasterEquation(rates), Recorder(rates, times, nodes, edges, 1 / size)
+    problem = Problem(equation.rhs, NumpyVectors, rates.switch_times(), rates.process.timed)
+    states = integrate_to(problem, y0, times, method, rtol, atol, progress)
+    return recorder.gather((equation.read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol) + 1e-9)
+
+
+class MasterEquation:
+    """Column x of the matrix holds the rates out of the joint state x. Node 0 is its slowest digit."""
+
+    def __init__(self, rates: Rates) -> None:
+        from scipy import sparse
+
+        self.rates, network, q, jumps = rates, rates.network, rates.q, rates.process.jumps
+        joint = np.arange(q**network.size, dtype=np.int32)
+        strides = [q**power for power in reversed(range(network.size))]
+        states = [(joint // stride % q).astype(np.uint8) for stride in strides]
+        # The k-th jump out of each state; states with fewer get one that goes nowhere, at rate 0.
+        ways = [[j for j, (source, _) in enumerate(jumps) if source == state] for state in range(q)]
+        choices = np.array([way + [-1] * (max(map(len, ways)) - len(way)) for way in ways], dtype=np.int32)
+        shifts = np.array([target - source for source, target in jumps] + [0], dtype=np.int32)
+        self.tables, entries, targets, first = [], [], [], 1
+        for node, stride in enumerate(strides):
+            arcs = network.arcs_from(np.array([node]), network.degree[node])
+            self.tables.append(RateTable(rates, np.array([node]), arcs, every_case(q, arcs.size), 1))
+            case = reduce(lambda case, other: case * q + states[other], network.head[arcs[0]], np.zeros_like(joint))
+            jump = choices[states[node]]
+            entries.append(np.where(jump < 0, 0, first + case[:, None] * len(jumps) + jump))
+            targets.append(joint[:, None] + stride * shifts[jump])
+            first += len(self.tables[-1].values)
+        self.entries = np.hstack(entries)
+        start = np.arange(len(joint) + 1, dtype=np.int32) * self.entries.shape[1]
+        self.matrix = sparse.csc_array((np.empty(self.entries.size), np.hstack(targets).ravel(), start), (len(joint),) * 2)
+        self.refresh(0.0)
+
+    def refresh(self, t: float) -> None:
+        for table in self.tables:
+            table.refresh(t)
+        values = np.concatenate([[0.0], *(table.values for table in self.tables)])[self.entries]
+        self.matrix.data, self.leaving = values.ravel(), values.sum(axis=1)
+
+    def rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
+        if self.rates.process.timed:
+            self.refresh(t)
+        return np.subtract(self.matrix @ y, self.leaving * y, out=out)
+
+    def read(self, y: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        q, graph = self.rates.q, self.rates.graph
+        # leading[i] is the marginal of the nodes up to i.
+        leading = [y]
+        while len(leading[0]) > q:
+            leading.insert(0, leading[0].reshape(-1, q) @ np.ones(q))
+        nodes = np.array([table.reshape(-1, q).T.copy().sum(axis=1) for table in leading])
+
+        def pair(a: int, b: int) -> np.ndarray:
+            return np.einsum("iajb->ab", leading[b].reshape(q**a, q, -1, q)) if a < b else pair(b, a).T
+
+        ends = zip(graph.sources.tolist(), graph.targets.tolist())
+        return nodes, np.array([pair(a, b) for a, b in ends]).reshape(-1, q, q) if edges else None

@@ -1,0 +1,19 @@
+"""What the simulation and the exact solution share: a model's rates on a graph."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._driver import build_process
+from .._files.graphs import graph as load_graph
+from .._model.model import Model
+from .._runtime.process import Rates
+from .._sets.network import Graph
+
+
+def rates_on(model: Model, graph: Any, parameters: Mapping[str, Any] | None, seed: int = 0) -> Rates:
+    return Rates(build_process(model), Graph(load_graph(graph, model=model, seed=seed), model.edge), parameters or {})
+
+
+def check_one_of(graph: Any, ensemble: str | None) -> None:
+    if (graph is None) == (ensemble is None):
+        raise ValueError("give either a graph (--graph) or an ensemble (--ensemble regular:K)")

@@ -1,0 +1,156 @@
+"""Kinetic Monte Carlo: many runs in parallel, and their means with standard errors."""
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._driver import build_simulator
+from .._files.graphs import check_seed
+from .._files.random_graphs import random_regular
+from .._model.files import ModelLike, load_model
+from .._runtime.average_system import check_alike
+from .._runtime.process import Rates
+from .._runtime.result import Result
+from .._runtime.start import start_table
+from .._runtime.stepper import check_times
+from .._runtime.system import thread_count
+from .._sets.method import ensemble_degree
+from .._sets.network import Graph
+from .._sets.sizes import require_memory
+from .setting import check_one_of, rates_on
+from .simulator import Simulator
+
+RUNS, ENSEMBLE_RUNS, ENSEMBLE_SIZE = 1000, 20, 10_000
+# Runs share a random stream in chunks of about this many nodes, however many threads there are.
+_CHUNK_NODES = 20_000
+
+
+def simulate(
+    model: ModelLike,
+    graph: Any = None,
+    *,
+    init: Any,
+    times: Any,
+    exceptions: Mapping[Hashable, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    ensemble: str | None = None,
+    size: int = ENSEMBLE_SIZE,
+    runs: int | None = None,
+    seed: int = 0,
+    surviving: bool = False,
+    threads: int | None = None,
+    nodes: bool = True,
+    edges: bool = False,
+    progress: Callable[[float], Any] | None = None,
+) -> Result:
+    """Average exact continuous-time simulations; `result.errors` has the standard errors.
+
+    With `ensemble`, each run draws its own regular graph of `size` nodes. `surviving` keeps the runs that have not
+    reached an absorbing state by the last time, and `result.surviving` is their share.
+    """
+    check_one_of(graph, ensemble)
+    model, times, degree, seed = load_model(model), check_times(times), ensemble_degree(ensemble), check_seed(seed)
+    runs = runs if runs is not None else RUNS if degree is None else ENSEMBLE_RUNS
+    if not 1 <= runs < 2**31 or runs != int(runs):
+        raise ValueError(f"the number of runs must be a whole number from 1 to 2^31, not {runs!r}")
+    if degree is not None:
+        check_alike(parameters or {}, exceptions, init)
+        graph = f"rrg:{size},{degree}"
+    rates = rates_on(model, graph, parameters, seed)
+    start, workers = start_table(rates, init, exceptions), thread_count(threads)
+    cells = len(times) * (rates.network.size * (1 + nodes * rates.q) + edges * len(rates.graph.sources) * rates.q**2)
+    require_memory((4.0 * workers + 32) * cells, f"results at {len(times):,} times", lambda: "ask for fewer times")
+    simulator = Simulator(build_simulator(model), rates, start, times, surviving)
+    stop, local, tallies = np.zeros(1, dtype=np.int64), threading.local(), []
+
+    def on_graph(count: int, stream: np.random.SeedSequence) -> tuple[int, np.ndarray]:
+        if not hasattr(local, "tallies"):
+            local.tallies = simulator.new_tallies(nodes, edges)
+            tallies.append(local.tallies)
+        return simulator.run(count, stream, local.tallies, stop)
+
+    def on_new_graph(count: int, stream: np.random.SeedSequence) -> tuple[int, np.ndarray]:
+        """One run, with the shares of the edges' joint states as further columns."""
+        drawn = Graph(random_regular(size, degree or 0, np.random.default_rng(stream.spawn(1)[0])), ())
+        own = Simulator(simulator.compiled, Rates(rates.process, drawn, parameters or {}), start, times, surviving)
+        counts = own.new_tallies(False, edges)
+        ended, curves = own.run(count, stream, counts, stop)
+        pairs = counts[1].sum(axis=1) / max(len(drawn.sources), 1)
+        pairs = (pairs + pairs.swapaxes(1, 2)).reshape(1, len(times), -1) / 2
+        return ended, np.concatenate([curves, pairs[: len(curves)]], axis=2)
+
+    moments = Moments()
+
+    def result() -> Result:
+        share = moments.count / moments.ended if surviving else None
+        mean, errors = (_shaped(rates, times, table, degree, nodes, edges) for table in (moments.mean, moments.error))
+        if degree is None:
+            shares = [sum(counts) / moments.count if wanted else None for counts, wanted in zip(zip(*tallies), (nodes, edges))]
+            spread = [p if p is None else np.sqrt(p * (1 - p) / (moments.count - 1 or np.nan)) for p in shares]
+            mean = replace(mean, marginals=shares[0], pairs=shares[1])
+            errors = replace(errors, marginals=spread[0], pairs=spread[1])
+        return replace(mean, errors=errors, runs=moments.count, surviving=share)
+
+    chunk = 1 if degree is not None else max(1, min(_CHUNK_NODES // rates.network.size, 500, runs // 16))
+    waiting: deque[Future[tuple[int, np.ndarray]]] = deque()
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            for first in range(0, int(runs), chunk):
+                stream = np.random.SeedSequence(seed, spawn_key=(first,))
+                waiting.append(pool.submit(on_graph if degree is None else on_new_graph, min(chunk, runs - first), stream))
+                while len(waiting) > (4 * workers if first + chunk < runs else 0):
+                    outcome = waiting[0].result()
+                    waiting.popleft()
+                    moments.add(*outcome)
+                    if progress:
+                        progress(moments.ended / runs)
+        except KeyboardInterrupt as interrupt:
+            stop[0] = 1
+            for future in waiting:
+                if not future.cancel():
+                    moments.add(*future.result())
+            if moments.count:
+                warnings.warn(f"stopped after {moments.ended:,} of {runs:,} runs, which are kept", stacklevel=2)
+                interrupt.partial = result()  # type: ignore[attr-defined]
+            raise
+        finally:
+            stop[0] = 1
+    if not moments.count:
+        raise RuntimeError(f"none of the {runs:,} runs survived to t = {times[-1]:g}; use more runs or an earlier time")
+    return result()
+
+
+class Moments:
+    """The mean and the summed squared deviations of the runs kept, merged chunk by chunk in a fixed order."""
+
+    def __init__(self) -> None:
+        self.ended = self.count = 0
+        self.mean = self.squares = np.zeros(1)
+
+    def add(self, ended: int, runs: np.ndarray) -> None:
+        self.ended += ended
+        if len(runs):
+            total, shift = self.count + len(runs), runs.mean(axis=0) - self.mean
+            self.squares = self.squares + len(runs) * (runs.var(axis=0) + shift**2 * self.count / total)
+            self.mean, self.count = self.mean + shift * (len(runs) / total), total
+
+    @property
+    def error(self) -> np.ndarray:
+        return np.sqrt(self.squares / (self.count * (self.count - 1) or np.nan))
+
+
+def _shaped(rates: Rates, times: np.ndarray, table: np.ndarray, degree: int | None, nodes: bool, edges: bool) -> Result:
+    q, process = rates.q, rates.process
+    observables = {name: table[:, q + place] for place, name in enumerate(process.observables)}
+    if degree is None:
+        labels, ends = list(rates.graph.labels), rates.graph.edges if edges else ()
+        return Result(times, process.states, labels, table[:, :q], observables, edges=ends)
+    marginals = table[:, None, :q] if nodes else None
+    pairs = table[:, -q * q :].reshape(-1, 1, q, q) if edges else None
+    return Result(times, process.states, ["average"], table[:, :q], observables, marginals, pairs, [("average",) * 2])  # type: ignore[list-item]
