@@ -38,7 +38,11 @@ _WRITTEN = {".py": "numpy", ".pyx": "cython"}
 
 
 def choose_method(
-    closure: str = "cavity", level: int | None = None, shape: Any = "chain", local: str = "full", ensemble: str | None = None
+    closure: str = "cavity",
+    level: int | None = None,
+    shape: Any = "chain",
+    local: str = "full",
+    ensemble: str | None = None,
 ) -> Method:
     shape = read_shape(shape)
     if isinstance(shape, Tree):
@@ -93,12 +97,13 @@ def derive(
     """
     from ._derivation import Derivation
     from ._derive.dynamics import analyse
+    from ._derive.hierarchy import derive_equations
 
     method = choose_method(closure, level, shape, local, ensemble)
     if None not in (degree, method.degree) and degree != method.degree:
         raise ValueError(f"the degree {degree} contradicts the ensemble {ensemble}")
     check_degree(degree, method.shape)
-    return Derivation(analyse(load_model(model)), method, degree, expand, unclosed)
+    return Derivation(derive_equations(analyse(load_model(model)), method, degree, expand, unclosed))
 
 
 def solve(

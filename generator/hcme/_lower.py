@@ -45,7 +45,9 @@ class _Printer(StrPrinter):
             return self.compare(expression.sign, *expression.args)
         if isinstance(expression, Extreme):
             first, *others = expression.args
-            return self.call(expression.pick.__name__, first, others[0] if len(others) == 1 else expression.func(*others))
+            return self.call(
+                expression.pick.__name__, first, others[0] if len(others) == 1 else expression.func(*others)
+            )
         if isinstance(expression, sympy.Function):
             return self.call(type(expression).__name__.lower(), *expression.args)
         return str(super()._print(expression, **settings))
@@ -70,7 +72,9 @@ class _Printer(StrPrinter):
         return sign + text + "".join(f" / {self.parenthesize(f.base, PRECEDENCE['Pow'])}" for f in below)
 
     def _print_Pow(self, expression: sympy.Pow, rational: bool = False) -> str:
-        return self.call("sqrt", expression.base) if expression.exp == sympy.S.Half else self.call("pow", *expression.args)
+        return (
+            self.call("sqrt", expression.base) if expression.exp == sympy.S.Half else self.call("pow", *expression.args)
+        )
 
 
 class NumpyPrinter(_Printer):

@@ -19,17 +19,24 @@ def overview(model: Model, method: Method, edges: Any, max_degree: int | None) -
     if method.degree is not None:
         if isinstance(method.shape, Tree):
             rows.append(("shape", method.shape.classify(method.degree)))
-        sets = [(each.family, f"one of {in_words(each.nodes)} nodes", each.orbits) for each in census(method, method.degree, q)]
+        sets = [
+            (each.family, f"one of {in_words(each.nodes)} nodes", each.orbits)
+            for each in census(method, method.degree, q)
+        ]
         memory = average_memory(method, method.degree, q, count_jumps(model))
     else:
         graph = Graph(edges, model.edge)
         network = graph.network
         cap = check_graph_fits(method.hierarchies(), network, q, max_degree)
         hub = network.degree > cap
-        rows.append(("graph", f"{network.size:,} nodes, {len(graph.sources):,} edges, largest degree {network.degree.max()}"))
+        rows.append(
+            ("graph", f"{network.size:,} nodes, {len(graph.sources):,} edges, largest degree {network.degree.max()}")
+        )
         if method.level > 1:
             rows.append(("capped", f"{hub.sum():,} nodes above degree {cap}"))
-        counts = [(f, count_states(f, network, hub, 1), count_states(f, network, hub, q)) for f in method.hierarchy().families]
+        counts = [
+            (f, count_states(f, network, hub, 1), count_states(f, network, hub, q)) for f in method.hierarchy().families
+        ]
         sets = [(family, in_words(count), odes) for family, count, odes in counts if count]
         memory = BYTES_PER_ODE * sum(odes for _, _, odes in sets)
     rows += [("sets", f"{_family(family)}: {count}, with {in_words(odes)} ODEs") for family, count, odes in sets]

@@ -33,7 +33,9 @@ def models(name: str | None) -> None:
 @click.option("--expand", is_flag=True, help="One equation for each state, with the model's rates put in.")
 @click.option("--unclosed", is_flag=True, help="The exact equations, with their larger densities.")
 @click.option("--fragment", is_flag=True, help="LaTeX to paste into a manuscript; it needs only amsmath.")
-@click.option("-o", "--output", type=shared.PATH, metavar="FILE", help=".tex, .pdf or .html.  [default: LaTeX, printed]")
+@click.option(
+    "-o", "--output", type=shared.PATH, metavar="FILE", help=".tex, .pdf or .html.  [default: LaTeX, printed]"
+)
 def derive(**options: Any) -> None:
     """Derive the equations, and print them as a document."""
     from .._driver import derive
@@ -49,7 +51,9 @@ def derive(**options: Any) -> None:
 
 @click.command()
 @shared.group(shared.model, shared.method, shared.ensemble, shared.backend)
-@click.option("-o", "--output", type=shared.PATH, metavar="FILE", help=".py for NumPy, .pyx for Cython.  [default: MODEL_cmeZ.py]")
+@click.option(
+    "-o", "--output", type=shared.PATH, metavar="FILE", help=".py for NumPy, .pyx for Cython.  [default: MODEL_cmeZ.py]"
+)
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
     from .._driver import choose_method, write_module

@@ -39,7 +39,9 @@ def values(text: str, option: str) -> list[float]:
         if len(parts) != 3 or not parts[2] or not 0 <= (parts[1] - parts[0]) / parts[2] <= MAX_VALUES:
             raise ValueError(f"{option}: {item!r} is not START:STOP:STEP with up to {MAX_VALUES:,} steps towards STOP")
         start, stop, step = parts
-        found += [start + count * step for count in range(int((stop - start) / step - Decimal("1e-9")) + (stop != start))]
+        found += [
+            start + count * step for count in range(int((stop - start) / step - Decimal("1e-9")) + (stop != start))
+        ]
         found.append(stop)
     return [float(value) for value in found]
 
@@ -60,7 +62,9 @@ def read_graph(model: Model, options: dict[str, Any]) -> Any:
     """The graph, or None for an ensemble."""
     check_one_of(options["graph"], options.get("ensemble"))
     if options["graph"] is not None:
-        return load_graph(options["graph"], model=model, **{k: options[k] for k in ("seed", "weights", "directed", "encoding")})
+        return load_graph(
+            options["graph"], model=model, **{k: options[k] for k in ("seed", "weights", "directed", "encoding")}
+        )
     for name in ("init_node", "node_data", "weights", "directed"):
         if options[name]:
             raise ValueError(

@@ -28,7 +28,9 @@ method = group(
         help="cavity (default) is the paper's CME. conditional is PQMF at level 1, and DINA at level 2 on an ensemble.",
     ),
     option("--level", type=int, help="The level Z of the hierarchy.  [default: 2]"),
-    option("--shape", metavar="chain|regular|FILE", help="The sets from level 3; a file holds a tree.  [default: chain]"),
+    option(
+        "--shape", metavar="chain|regular|FILE", help="The sets from level 3; a file holds a tree.  [default: chain]"
+    ),
     option("--local", type=click.Choice(["full", "star"]), help="star keeps level 2's local sets.  [default: full]"),
 )
 backend = option("--backend", type=click.Choice(["cython", "numpy"]), help="[default: cython, given a C compiler]")

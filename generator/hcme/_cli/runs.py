@@ -96,7 +96,9 @@ def exact(**options: Any) -> None:
 
 @click.command()
 @shared.model
-@click.option("--methods", metavar="CLOSURE:LEVEL,…", help="Add :regular or :star.  [default: cavity:1,cavity:2,conditional:1]")
+@click.option(
+    "--methods", metavar="CLOSURE:LEVEL,…", help="Add :regular or :star.  [default: cavity:1,cavity:2,conditional:1]"
+)
 @click.option("--against", type=click.Choice(["simulation", "exact"]), help="[default: simulation]")
 @shared.group(shared.ensemble, shared.setting, shared.simulation, shared.solver, shared.threads, shared.summary)
 def compare(**options: Any) -> None:
@@ -139,7 +141,9 @@ def sweep(**options: Any) -> int:
     from .report import progress_bar
 
     model, graph, setting = _prepare(options)
-    vary = {name: values(text, "--vary") for name, text in assignments(options["vary"], "--vary", "NAME=VALUES").items()}
+    vary = {
+        name: values(text, "--vary") for name, text in assignments(options["vary"], "--vary", "NAME=VALUES").items()
+    }
     names = *METHOD, *SOLVER, *SIMULATION, "samples", "simulate", "folder", "workers", "scheduler", "weights", "seed"
     chosen = given(options, *names, "max_degree", "backend")
     with progress_bar() as progress:

@@ -10,17 +10,15 @@ from itertools import permutations
 import sympy
 
 from .._model.model import Formula, Model
-from .expressions import Scope, build, symbol
+from .expressions import Scope, build
 from .functions import Choice, Comparison
+from .notation import TIME
 
 EPSILON = sympy.Rational(1, 10**12)
-TIME = symbol("t")
 SUMS = sympy.IndexedBase("sums")
 
 
-def balance(
-    state: object, jumps: Sequence[tuple[object, object]], flux: Callable[..., sympy.Expr]
-) -> sympy.Expr:
+def balance(state: object, jumps: Sequence[tuple[object, object]], flux: Callable[..., sympy.Expr]) -> sympy.Expr:
     """What the jumps of one node add to the probability of `state`: the fluxes into it, less those out of it."""
     gain = [flux(source, target) for source, target in jumps if target == state]
     loss = [flux(source, target) for source, target in jumps if source == state]

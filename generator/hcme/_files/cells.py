@@ -30,7 +30,9 @@ def numbers(cells: Sequence[str], commas_are_decimal: bool) -> np.ndarray:
     if commas and points:
         raise CellError(cells.index(commas[0]), f"{commas[0]!r} has a comma but {points[0]!r} a point; use one mark")
     if commas and not commas_are_decimal and all(map(_GROUPED.fullmatch, commas)):
-        raise CellError(cells.index(commas[0]), f"the comma in {commas[0]!r} may mark decimals or thousands; use a point")
+        raise CellError(
+            cells.index(commas[0]), f"the comma in {commas[0]!r} may mark decimals or thousands; use a point"
+        )
     return np.array([distinct.get(cell, np.nan) for cell in cells], dtype=float)
 
 

@@ -78,7 +78,9 @@ def _find_header(table: Table) -> tuple[list[str], tuple[int, int], Table]:
         if not others or others & set(row[:2]):
             break
         ends = _named_ends(row, _LIKELY_ENDS)
-        if ends and any(header_key(other)[:-1] == header_key(row[ends[0]])[:-1] and not other.isdigit() for other in others):
+        if ends and any(
+            header_key(other)[:-1] == header_key(row[ends[0]])[:-1] and not other.isdigit() for other in others
+        ):
             ends = None
         wordy = len(row) > 2 and not NUMBER.fullmatch(row[2])
         lettered = not any(cell.isdigit() for cell in row[:2]) and len(table.rows) > place + 3

@@ -17,7 +17,14 @@ from .edge_lists import read_edge_list
 from .random_graphs import erdos_renyi, random_regular
 
 _GENERATORS = {"er": erdos_renyi, "rrg": random_regular}
-_FORMATS = {".graphml": "GraphML", ".gexf": "GEXF", ".gml": "GML", ".net": "Pajek", ".paj": "Pajek", ".mtx": "Matrix Market"}
+_FORMATS = {
+    ".graphml": "GraphML",
+    ".gexf": "GEXF",
+    ".gml": "GML",
+    ".net": "Pajek",
+    ".paj": "Pajek",
+    ".mtx": "Matrix Market",
+}
 
 
 def graph(

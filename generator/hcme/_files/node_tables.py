@@ -36,7 +36,9 @@ def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapp
         times = table.numbers(time, "t")
         table = table.below(int((times == times[-1]).argmax()))
         warnings.warn(f"{path}: the rows from t = {times[-1]:g}, the last time, are used", stacklevel=2)
-    if unused := [repr(cell) for c, cell in enumerate(header) if cell and c not in (node, state, time, *columns.values())]:
+    if unused := [
+        repr(cell) for c, cell in enumerate(header) if cell and c not in (node, state, time, *columns.values())
+    ]:
         warnings.warn(f"{path}: column(s) {', '.join(unused)} not used", stacklevel=2)
 
     nodes, first = [], {}  # type: ignore[var-annotated]

@@ -34,7 +34,9 @@ def csv_lines(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[
     """An undefined number, such as the standard error of one sample, is an empty cell."""
     yield ",".join(map(quote_label, header))
     for row in rows:
-        yield ",".join(quote_label(cell) if isinstance(cell, str) else repr(cell) if cell == cell else "" for cell in row)
+        yield ",".join(
+            quote_label(cell) if isinstance(cell, str) else repr(cell) if cell == cell else "" for cell in row
+        )
 
 
 def curves(result: Any) -> dict[str, np.ndarray]:

@@ -80,7 +80,9 @@ def read_table(path: Path, encoding: str | None, label_columns: int) -> Table:
             line = line[: found.start()]
         if "#" in line and (found := _REMARK.search(line)) and (before := _split(line[: found.start()], delimiter)):
             if delimiter != " " and not NUMBER.fullmatch(before[-1]) and len(before) <= label_columns:
-                raise ValueError(f"{path}, line {number}: '#' may begin a comment or belong to a label; quote the label")
+                raise ValueError(
+                    f"{path}, line {number}: '#' may begin a comment or belong to a label; quote the label"
+                )
             if delimiter == " " or (len(before) > label_columns and NUMBER.fullmatch(before[-1])):
                 line = line[: found.start()]
         row = _split(line, delimiter)

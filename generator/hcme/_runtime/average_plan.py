@@ -108,7 +108,9 @@ class AveragePlan(Plan):
         self.pair_entries = fallback + q * fan.count
         outside = fan.rank(states)
         self._marginal_parts.append((joint + kept.rank(states) * fan.count + outside, part, variables))
-        self._marginal_parts.append((fallback + shape.frozen * states[0].astype(int) * fan.count + outside, part, variables))
+        self._marginal_parts.append(
+            (fallback + shape.frozen * states[0].astype(int) * fan.count + outside, part, variables)
+        )
 
         count, cases = kept.count // q, np.arange(fan.count)
         inside = kept.representatives(len(shape.parents))[:, :count].astype(int)

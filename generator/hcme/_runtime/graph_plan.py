@@ -106,7 +106,11 @@ class GraphPlan(Plan):
         merged, several, width = rows[first], counts > 1, rows.shape[1]
         if several.any():
             which = np.repeat(np.arange(several.sum()), counts[several])
-            term = which[:, None] * width + np.arange(width), 1 / counts[several][which, None], rows[several.repeat(counts)]
+            term = (
+                which[:, None] * width + np.arange(width),
+                1 / counts[several][which, None],
+                rows[several.repeat(counts)],
+            )
             merged[several] = self.average(int(several.sum()) * width, [term]).reshape(-1, width)
         return merged
 
@@ -137,7 +141,9 @@ class GraphPlan(Plan):
             shape, members = batch.shape, np.arange(len(batch))
             for axis in () if shape.frozen else sorted({0, *sum(self._central_pairs(batch), ())}):
                 # The conditional closure centres no set on a hub, which is read from its neighbours' instead.
-                read = members if axis < shape.centres else members[self.hub[batch.vertices[:, axis]] & (not self.cavity)]
+                read = (
+                    members if axis < shape.centres else members[self.hub[batch.vertices[:, axis]] & (not self.cavity)]
+                )
                 if len(read):
                     self._node_parts.append((batch.vertices[read, axis], self._new_reading(block, (axis,)) + read))
         self._node_entries = self.reading_entries
@@ -168,7 +174,9 @@ class GraphPlan(Plan):
             rows = np.repeat(np.arange(len(own)), counts)
             entries = np.arange(len(rows)) + (by_arc.start[own] - np.cumsum(counts) + counts)[rows]
             sides = np.where(by_arc.counts[self.network.reverse[own]] > 0, 2, 1)
-            ends.append((Sums(len(own), [(rows, by_arc.columns[0][entries])], "i"), 1 / (sides * np.maximum(counts, 1))))
+            ends.append(
+                (Sums(len(own), [(rows, by_arc.columns[0][entries])], "i"), 1 / (sides * np.maximum(counts, 1)))
+            )
         return ends
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:

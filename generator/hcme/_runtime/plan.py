@@ -74,7 +74,9 @@ class Sums:
 
     def total(self, terms: np.ndarray) -> np.ndarray:
         sums = np.zeros((self.size, *terms.shape[1:]))
-        sums[self.filled] = terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
+        sums[self.filled] = (
+            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
+        )
         return sums
 
     def mean(self, terms: np.ndarray) -> np.ndarray:

@@ -166,7 +166,9 @@ def integrate_to(
         # Rates are taken just inside the interval, so that each side of a switch sees its own value.
         margin = min(1e-13 * end, (end - start) / 2) if len(problem.switches) else 0.0
 
-        def rhs(t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin) -> Any:
+        def rhs(
+            t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin
+        ) -> Any:
             return problem.rhs(min(max(t, low), high), y, out)
 
         mark = start

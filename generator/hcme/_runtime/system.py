@@ -35,7 +35,11 @@ class BaseSystem:
     def _bind(self, graph: Graph, parameters: Mapping[str, Any] | None, keywords: dict[str, Any], **ours: Any) -> Rates:
         process, parameters = self._process, parameters or {}
         for name, value in ours.items():
-            if value is not None and name in {**process.parameters, **process.node, **process.edge} and name not in parameters:
+            if (
+                value is not None
+                and name in {**process.parameters, **process.node, **process.edge}
+                and name not in parameters
+            ):
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
         return Rates(process, graph, {**parameters, **keywords})
 
@@ -116,6 +120,8 @@ class BaseSystem:
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        problem = Problem(self._rhs, self._kernel, self._rates.switch_times(), self._process.timed, self._plan.read_from)
+        problem = Problem(
+            self._rhs, self._kernel, self._rates.switch_times(), self._process.timed, self._plan.read_from
+        )
         states = integrate_to(problem, y0, times, method, rtol, atol, progress)
         return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)

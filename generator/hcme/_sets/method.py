@@ -32,10 +32,7 @@ class Method:
             raise ValueError(f"the level must be a whole number from 1 to {MAX_LEVEL}, not {self.level!r}")
         if self.local == "star" and self.closure != "cavity":
             raise ValueError("local star sets belong to the cavity closure")
-        if isinstance(self.shape, Tree):
-            if len(self.shape.neighbours(0)) != 1:
-                raise ValueError(f"the shape's origin {self.shape.labels[0]!r} must be a leaf")
-            check_degree(self.degree, self.shape)
+        check_degree(self.degree, self.shape)
 
     def __str__(self) -> str:
         words = [f"{self.closure} closure", f"level {self.level}"]
@@ -64,6 +61,8 @@ class Method:
 
     def hierarchy(self) -> Hierarchy:
         """Hubs follow level 1, and at level 1 every node with a neighbour is a hub."""
+        if isinstance(self.shape, Tree) and len(self.shape.neighbours(0)) != 1:
+            raise ValueError(f"the shape's origin {self.shape.labels[0]!r} must be a leaf")
         cavity = self.closure == "cavity"
         families = [Family((None, None), frozen=cavity, among="hubs")]
         if self.level > 1:

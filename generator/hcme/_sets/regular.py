@@ -74,7 +74,9 @@ class RegularTree:
         for number, member, columns in zip(matches.views, matches.donors, matches.columns.tolist()):
             view = self._donors.views[number]
             kept, onto = zip(*sorted((view.axes[c], own) for c, own in zip(columns, matches.axes) if c >= 0))
-            donors.append(Donor(self._place(view.batch, member, view.axis, receiver.walks[axis]), view.axis, kept, onto))
+            donors.append(
+                Donor(self._place(view.batch, member, view.axis, receiver.walks[axis]), view.axis, kept, onto)
+            )
         return donors
 
     def reduced(self) -> tuple[AverageSet, ...]:
@@ -101,7 +103,9 @@ class RegularTree:
             key = frozenset((own, roles[table][node]) for own, node in zip(donor.onto, donor.kept))
             first.setdefault(key, donor)
             copies[key] += 1
-        return tuple(Loan(copies[key] / len(donors), d.placed.index, d.axis, d.kept, d.onto) for key, d in first.items())
+        return tuple(
+            Loan(copies[key] / len(donors), d.placed.index, d.axis, d.kept, d.onto) for key, d in first.items()
+        )
 
 
 def interchangeable(shape: Shape) -> list[list[int]]:

@@ -45,7 +45,9 @@ def in_bytes(count: float) -> str:
 
 def require_memory(needed: float, what: str, advice: Callable[[], str]) -> None:
     if needed > machine_memory():
-        raise MemoryError(f"{what} would need {in_bytes(needed)} of memory, and there is {in_bytes(machine_memory())}; {advice()}")
+        raise MemoryError(
+            f"{what} would need {in_bytes(needed)} of memory, and there is {in_bytes(machine_memory())}; {advice()}"
+        )
 
 
 def count_states(family: Family, network: Network, hub: np.ndarray, q: int) -> float:

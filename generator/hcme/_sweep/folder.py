@@ -14,7 +14,6 @@ from .._model.model import Model
 from .._text import write_text
 
 
-
 def describe(value: Any) -> Any:
     """JSON that is equal for equal inputs in every release; arrays and long lists stand as their digests."""
     if isinstance(value, Model):

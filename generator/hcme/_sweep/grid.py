@@ -96,7 +96,9 @@ def sweep(
         for count, (point, record) in enumerate(finished if todo else (), len(points) - len(todo) + 1):
             if "error" in record:
                 failures[point.number] = point.values, point.sample, record["error"]
-                warnings.warn(f"the point {point.values}, sample {point.sample}, failed: {record['error']}", stacklevel=2)
+                warnings.warn(
+                    f"the point {point.values}, sample {point.sample}, failed: {record['error']}", stacklevel=2
+                )
             else:
                 store.store(point.number, record)
                 records[point.number] = record

@@ -61,7 +61,9 @@ class Comparison:
                 "last_delta_m": float(outcome.delta_m[-1]),
                 "max_delta_e": float(outcome.delta_e.max()),
                 "last_delta_e": float(outcome.delta_e[-1]),
-                "mean_error": noise if outcome is self.reference else float(abs(outcome.result.mean - truth.mean).max()),
+                "mean_error": noise
+                if outcome is self.reference
+                else float(abs(outcome.result.mean - truth.mean).max()),
                 "seconds": outcome.seconds,
             }
             for name, outcome in {**self.outcomes, self.against: self.reference}.items()
@@ -83,7 +85,9 @@ class Comparison:
         labels = [f"P({name})" if name in truth.states else name for name in names]
         figure, axes = plots.panels([*labels, "local error δm", "local error δe"], self.title)
         for panel, name in zip(axes, names):
-            plots.draw(panel, truth.t, truth[name], truth.errors and truth.errors[name], self.against, color="k", lw=2.5)
+            plots.draw(
+                panel, truth.t, truth[name], truth.errors and truth.errors[name], self.against, color="k", lw=2.5
+            )
             for method, outcome in self.outcomes.items():
                 plots.draw(panel, truth.t, outcome.result[name], None, method)
         for panel, field in zip(axes[-2:], ("delta_m", "delta_e")):

@@ -76,7 +76,9 @@ class MasterEquation:
             first += len(self.tables[-1].values)
         self.entries = np.hstack(entries)
         start = np.arange(len(joint) + 1, dtype=np.int32) * self.entries.shape[1]
-        self.matrix = sparse.csc_array((np.empty(self.entries.size), np.hstack(targets).ravel(), start), (len(joint),) * 2)
+        self.matrix = sparse.csc_array(
+            (np.empty(self.entries.size), np.hstack(targets).ravel(), start), (len(joint),) * 2
+        )
         self.refresh(0.0)
 
     def refresh(self, t: float) -> None:

@@ -91,7 +91,9 @@ def simulate(
         share = moments.count / moments.ended if surviving else None
         mean, errors = (_shaped(rates, times, table, degree, nodes, edges) for table in (moments.mean, moments.error))
         if degree is None:
-            shares = [sum(counts) / moments.count if wanted else None for counts, wanted in zip(zip(*tallies), (nodes, edges))]
+            shares = [
+                sum(counts) / moments.count if wanted else None for counts, wanted in zip(zip(*tallies), (nodes, edges))
+            ]
             spread = [p if p is None else np.sqrt(p * (1 - p) / (moments.count - 1 or np.nan)) for p in shares]
             mean = replace(mean, marginals=shares[0], pairs=shares[1])
             errors = replace(errors, marginals=spread[0], pairs=spread[1])
@@ -103,7 +105,9 @@ def simulate(
         try:
             for first in range(0, int(runs), chunk):
                 stream = np.random.SeedSequence(seed, spawn_key=(first,))
-                waiting.append(pool.submit(on_graph if degree is None else on_new_graph, min(chunk, runs - first), stream))
+                waiting.append(
+                    pool.submit(on_graph if degree is None else on_new_graph, min(chunk, runs - first), stream)
+                )
                 while len(waiting) > (4 * workers if first + chunk < runs else 0):
                     outcome = waiting[0].result()
                     waiting.popleft()

@@ -11,7 +11,9 @@ WINDOWS = 64
 
 
 class Simulator:
-    def __init__(self, compiled: ModuleType, rates: Rates, start: np.ndarray, times: np.ndarray, surviving: bool) -> None:
+    def __init__(
+        self, compiled: ModuleType, rates: Rates, start: np.ndarray, times: np.ndarray, surviving: bool
+    ) -> None:
         self.compiled, self.rates, self.times = compiled, rates, times
         process, network, graph = rates.process, rates.network, rates.graph
         arcs = np.arange(len(network.head))
@@ -56,7 +58,9 @@ class Simulator:
         shapes = (len(graph.labels) * nodes, q), (len(graph.sources) * edges, q, q)
         return [np.zeros((len(self.times), *shape), dtype=np.int32) for shape in shapes]
 
-    def run(self, runs: int, seed: np.random.SeedSequence, tallies: list[np.ndarray], stop: np.ndarray) -> tuple[int, np.ndarray]:
+    def run(
+        self, runs: int, seed: np.random.SeedSequence, tallies: list[np.ndarray], stop: np.ndarray
+    ) -> tuple[int, np.ndarray]:
         """How many runs ended, and for those kept [run, time, column]: the states' shares, then the observables."""
         process, q = self.rates.process, self.rates.q
         raw = np.zeros((runs, len(self.times), q + sum(map(len, self.names))))

@@ -1,0 +1,75 @@
+"""What `hcme.derive` returns."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import sympy
+
+from ._derive.hierarchy import Equations
+from ._emit import markup
+from ._emit.formulas import lines
+from ._text import check_writable, replacing, write_text
+
+
+class Derivation:
+    """The equations of a model under a method, as lists of sympy.Eq.
+
+    rates      the model's jump rates
+    equations  the time derivative of each density
+    closures   the closed rates that those use
+    """
+
+    def __init__(self, derived: Equations) -> None:
+        self._derived = derived
+        self.rates: list[sympy.Eq] = list(derived.rates)
+        self.equations: list[sympy.Eq] = [each for chapter in derived.chapters for each in chapter.equations]
+        closures = [closure for chapter in derived.chapters for closure in chapter.closures]
+        self.closures: list[sympy.Eq] = [each for closure in closures for each in closure.equations]
+
+    def __iter__(self) -> Iterator[sympy.Eq]:
+        return iter(self.equations + self.closures)
+
+    def __repr__(self) -> str:
+        return f"<Derivation of {self._derived.model.name!r}, {self._derived.method}: {len(self.equations)} equations>"
+
+    def latex(self, fragment: bool = False) -> str:
+        """A complete document; or, as a fragment, text without drawings that needs only amsmath."""
+        return markup.latex(self._derived, fragment)
+
+    def html(self, fragment: bool = False) -> str:
+        """One page that needs neither LaTeX nor a network."""
+        return markup.html(self._derived, fragment)
+
+    def write(self, path: str | os.PathLike[str], fragment: bool = False) -> None:
+        """Write a .tex, .html or .pdf file; the last needs pdflatex."""
+        path = Path(path)
+        kind = path.suffix.lower()
+        if kind not in (".tex", ".html", ".pdf") or (fragment and kind == ".pdf"):
+            raise ValueError(f"cannot write {path}: the name must end in .tex, .html or, for a whole document, .pdf")
+        check_writable(path)
+        if kind == ".pdf":
+            _typeset(self.latex(), path)
+        else:
+            write_text(path, self.latex(fragment) if kind == ".tex" else self.html(fragment))
+
+    def _repr_latex_(self) -> str:
+        rows = [r" \\ &\quad ".join(lines(equation)) for equation in [*self.rates, *self]]
+        return "\n\n".join(rf"$$\begin{{aligned}} & {row} \end{{aligned}}$$" for row in rows)
+
+
+def _typeset(source: str, path: Path) -> None:
+    if not shutil.which("pdflatex"):
+        raise ValueError(f"cannot write {path}: pdflatex is not installed. A .html or .tex name needs none")
+    with tempfile.TemporaryDirectory(prefix="hcme-") as folder:
+        Path(folder, "equations.tex").write_text(source, encoding="utf-8")
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "equations.tex"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        if done.returncode:
+            errors = [line for line in done.stdout.splitlines() if line.startswith("!")]
+            raise RuntimeError(f"pdflatex failed (it needs amsmath, geometry and TikZ): {' '.join(errors)}")
+        with replacing(path) as draft:
+            draft.write_bytes(Path(folder, "equations.pdf").read_bytes())

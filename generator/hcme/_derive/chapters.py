@@ -1,0 +1,28 @@
+"""What a derivation gives for each density of the system, ready for any printing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import sympy
+
+from .._sets.regular import Donor, Placed, Walk
+
+
+@dataclass(frozen=True)
+class Closure:
+    """The closed rates of one kind of outer node, with one example of each kind of donor and the nodes' names."""
+
+    equations: list[sympy.Eq]
+    axis: int | None = None
+    donors: list[tuple[Donor, Mapping[Walk, str]]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """`placed` is the set as it is drawn, if it is small enough to draw, and `names` has LaTeX for its nodes."""
+
+    frozen: bool
+    equations: list[sympy.Eq]
+    closures: list[Closure]
+    placed: Placed | None
+    names: Mapping[Walk, str]

@@ -1,0 +1,189 @@
+"""One equation for each state of each set on the regular tree, with the model's rates put in.
+
+With `reduced`, a variable is the total of an orbit, and there is one equation for each orbit.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from itertools import product
+
+import numpy as np
+import sympy
+
+from .._sets.orbits import Orbits
+from .._sets.regular import Donor, Placed, RegularTree, Walk, interchangeable, step
+from .chapters import Chapter, Closure
+from .dynamics import Dynamics, balance, closed_rate, state_values
+from .expressions import Scope, build, symbol
+from .notation import At, Glyph, State, density, equation, evolution, name_tex, rate
+
+States = Mapping[Walk, int]
+
+
+class Expansion:
+    def __init__(self, dynamics: Dynamics, tree: RegularTree, reduced: bool) -> None:
+        self.dynamics, self.tree, self.reduced = dynamics, tree, reduced
+        self.names = list(dynamics.model.states)
+        self.numbers: dict[Walk, int] = {}
+        self.orbits = [Orbits.of(placed.shape, dynamics.q) for placed in tree.sets]
+        self.donors, self._true_rate, self._orbit = cache(tree.donors), cache(self._evaluate), cache(self._describe)
+        for placed in tree.sets:
+            for walk in placed.walks:
+                self.number(walk)
+
+    def number(self, walk: Walk) -> int:
+        return self.numbers.setdefault(walk, len(self.numbers))
+
+    def at(self, states: States, walk: Walk) -> sympy.Expr:
+        return At(State(self.names[states[walk]]), self.number(walk))
+
+    def assignments(self, walks: list[Walk]) -> Iterator[States]:
+        return (dict(zip(walks, states)) for states in product(range(self.dynamics.q), repeat=len(walks)))
+
+    def density(self, placed: Placed, states: States) -> sympy.Expr:
+        """The probability of one joint state."""
+        if self.reduced:
+            variable, size = self._orbit(placed.index, tuple(states[walk] for walk in placed.walks))
+            return variable / size
+        frozen = placed.shape.frozen
+        moving = [self.at(states, walk) for walk in sorted(placed.walks[frozen:], key=self.number)]
+        return density("p" if frozen else "P", moving, [self.at(states, placed.walks[0])] * frozen)
+
+    def _describe(self, index: int, states: tuple[int, ...]) -> tuple[sympy.Expr, int]:
+        orbits, frozen = self.orbits[index], self.tree.sets[index].shape.frozen
+        size = round(float(np.exp(orbits.log_size(np.array(states)[:, None])[0])))
+        if not frozen and orbits.axis is not None:
+            return density(r"\hat{P}", [Glyph(self._counted(orbits, states))], []), size
+        ends = [Glyph(text) for group in orbits.groups for text in sorted(self._counted(b, states) for b in group)]
+        return density(r"\hat{p}" if frozen else r"\hat{P}", ends, [State(self.names[states[0]])] * frozen), size
+
+    def _counted(self, orbits: Orbits, states: Mapping[int, int] | tuple[int, ...]) -> str:
+        """A node's state, the count of each state among its leaves, and its other branches in brackets."""
+        assert orbits.axis is not None
+        text, branches = name_tex(self.names[states[orbits.axis]], upright=True), []
+        for group in orbits.groups:
+            if group[0].groups:
+                branches += sorted(self._counted(branch, states) for branch in group)
+            else:
+                found = [states[leaf.axis] for leaf in group if leaf.axis is not None]
+                text += f"({','.join(str(found.count(state)) for state in range(self.dynamics.q))})"
+        return text + (f"[{', '.join(branches)}]" if branches else "")
+
+    def true_rate(self, walk: Walk, states: States, target: int) -> sympy.Expr:
+        around = [(step(walk, colour), states[step(walk, colour)]) for colour in range(self.tree.degree)]
+        if self.reduced:
+            return self._true_rate((), states[walk], target, tuple(sorted(((), state) for _, state in around)))
+        return self._true_rate(walk, states[walk], target, tuple(around))
+
+    def _evaluate(self, walk: Walk, source: int, target: int, around: tuple[tuple[Walk, int], ...]) -> sympy.Expr:
+        model, scope = self.dynamics.model, state_values(self.dynamics.model)
+        values = list(scope.values())
+
+        def located(names: Mapping[str, float], *walks: Walk) -> Scope:
+            return {} if self.reduced else {name: At(symbol(name), *sorted(map(self.number, walks))) for name in names}
+
+        def summation(body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
+            return sympy.Add(
+                *(body({"nb": values[state], **located(model.edge, walk, other)}) for other, state in around)
+            )
+
+        rule = model._rule(self.names[source], self.names[target])
+        assert rule is not None
+        own = {"s": values[source], "new": values[target], "degree": sympy.Integer(self.tree.degree)}
+        return build(rule, {**scope, **own, **located(model.node, walk)}, summation)
+
+    def chapter(self, placed: Placed) -> Chapter:
+        shape, walks, jumps = placed.shape, placed.walks, self.dynamics.jumps
+        role = {axis: number for number, axes in enumerate(interchangeable(shape)) for axis in axes}
+        first = {number: axis for axis, number in reversed(role.items())}
+        closed: dict[int, dict[sympy.Expr, sympy.Expr]] = {number: {} for number in sorted(first)}
+
+        def flux(axis: int, states: States, source: int, target: int) -> sympy.Expr:
+            before = {**states, walks[axis]: source}
+            if axis in shape.inner:
+                return self.true_rate(walks[axis], before, target) * self.density(placed, before)
+            name = self._closed_name(placed, axis, first[role[axis]], before, target)
+            if name not in closed[role[axis]]:
+                closed[role[axis]][name] = self._closed_value(placed, axis, before, target)
+            return (name if closed[role[axis]][name] != 0 else 0) * self.density(placed, before)
+
+        if self.reduced:
+            cases = [dict(zip(walks, s)) for s in self.orbits[placed.index].representatives(len(walks)).T.tolist()]
+        else:
+            cases = list(self.assignments(list(walks)))
+        equations = []
+        for states in cases:
+            share, variable = self.density(placed, states).as_coeff_Mul()
+            change = sympy.Add(
+                *(
+                    balance(states[walks[axis]], jumps, lambda s, t, axis=axis, states=states: flux(axis, states, s, t))
+                    for axis in shape.moving
+                )
+            )
+            equations.append(evolution(variable, list(sympy.ordered(sympy.Add.make_args(change / share)))))
+        closures = [
+            self._closure(placed, first[number], [equation(*item) for item in rates.items() if item[1] != 0])
+            for number, rates in closed.items()
+            if rates
+        ]
+        return Chapter(shape.frozen, equations, closures, placed, self._labels(walks))
+
+    def _labels(self, walks: tuple[Walk, ...]) -> dict[Walk, str]:
+        return {walk: str(self.number(walk)) for walk in walks}
+
+    def _closure(self, placed: Placed, axis: int, equations: list[sympy.Eq]) -> Closure:
+        shown = [(donor, self._labels(placed.walks + donor.placed.walks)) for donor in self.donors(placed, axis)[:1]]
+        return Closure(equations, axis, shown)
+
+    def _closed_name(self, placed: Placed, axis: int, alike: int, states: States, target: int) -> sympy.Expr:
+        """In the reduced equations, the rate goes by the first node `alike`, and by the orbit of the kept nodes."""
+        walks, shape = placed.walks, placed.shape
+        kept = sorted({a for donor in self.donors(placed, axis) for a in donor.onto} or shape.neighbours[axis])
+        if self.reduced:
+            seen = Orbits.rooted(shape, self.dynamics.q, axis, dict.fromkeys(kept, "kept")).within(kept)
+            given = [Glyph(self._counted(group[0], tuple(states[walk] for walk in walks))) for group in seen.groups]
+        else:
+            given = [self.at(states, walks[a]) for a in kept]
+        letter = ("R" if shape.frozen else r"\bar{R}") + f"_{{{self.number(walks[alike if self.reduced else axis])}}}"
+        return rate(letter, State(self.names[states[walks[axis]]]), State(self.names[target]), given)
+
+    def _closed_value(self, placed: Placed, axis: int, states: States, target: int) -> sympy.Expr:
+        donors = self.donors(placed, axis)
+        if not donors:
+            return self._independent_mean(placed, placed.walks[axis], states, target)
+        return sympy.Add(*(self._donor_mean(donor, states, target) for donor in donors)) / len(donors)
+
+    def _donor_mean(self, donor: Donor, states: States, target: int) -> sympy.Expr:
+        walks, true = donor.placed.walks, sympy.Dummy()
+        rest = [walk for axis, walk in enumerate(walks) if axis != donor.axis and axis not in donor.kept]
+        cases = [{**states, **others} for others in self.assignments(rest)]
+        weights = [self.density(donor.placed, case) for case in cases]
+        rates = [self.true_rate(walks[donor.axis], case, target) for case in cases]
+        if len(set(rates)) == 1:
+            return rates[0]
+        # The kept nodes' own multiplicity is common to all weights, and cancels.
+        common = sympy.gcd_list([term.as_coeff_Mul()[0] for term in sympy.Add.make_args(sympy.Add(*weights))])
+
+        def total(factor: sympy.Expr) -> sympy.Expr:
+            return sympy.Add(
+                *((value if factor == true else 1) * weight / common for value, weight in zip(rates, weights))
+            )
+
+        return closed_rate(total, true)
+
+    def _independent_mean(self, placed: Placed, walk: Walk, states: States, target: int) -> sympy.Expr:
+        pair = self.tree.sets[0]
+        outside = [other for colour in range(self.tree.degree) if (other := step(walk, colour)) not in placed.walks]
+
+        def chance(other: Walk, state: int) -> sympy.Expr:
+            edge = Placed(pair.index, pair.shape, (walk, other))
+            joint = [self.density(edge, {walk: states[walk], other: s}) for s in range(self.dynamics.q)]
+            return joint[state] if pair.shape.frozen else joint[state] / sympy.Add(*joint)
+
+        cases = list(self.assignments(outside))
+        rates = [self.true_rate(walk, {**states, **case}, target) for case in cases]
+        if len(set(rates)) == 1:
+            return rates[0]
+        return sympy.Add(
+            *(value * sympy.Mul(*(chance(*item) for item in case.items())) for value, case in zip(rates, cases))
+        )

@@ -1,0 +1,106 @@
+"""Derives a method's equations in the form that was asked for."""
+
+from dataclasses import dataclass
+
+import sympy
+
+from .._model.model import Model
+from .._model.syntax import is_name
+from .._sets.census import census
+from .._sets.growth import Shape
+from .._sets.method import Method
+from .._sets.regular import Placed, RegularTree, Walk
+from .._sets.sizes import in_words
+from .._sets.trees import Tree
+from .chapters import Chapter
+from .compact import compact_chapter, name_nodes
+from .dynamics import Dynamics
+from .expanded import Expansion
+from .general import general_chapter, unclosed_chapter
+from .notation import name_tex
+from .rules import observable_equations, rate_equations
+
+# Sets of any degree are worked out, and drawn, at this one.
+TYPICAL_DEGREE = 3
+MAX_NAMED_NODES = 40
+MAX_EXPANDED_STATES = 2**11
+MAX_EXPANDED_EQUATIONS = 1500
+
+
+@dataclass(frozen=True)
+class Equations:
+    """`degree` is None if they hold for any. `form` is "compact", "expanded" or "unclosed".
+
+    `named` says whether the inner nodes have names of their own. `numbers` numbers the nodes of expanded equations.
+    """
+
+    model: Model
+    method: Method
+    degree: int | None
+    form: str
+    named: bool
+    rates: list[sympy.Eq]
+    observables: list[sympy.Eq]
+    chapters: list[Chapter]
+    numbers: dict[Walk, int]
+
+
+def derive_equations(dynamics: Dynamics, method: Method, degree: int | None, expand: bool, unclosed: bool) -> Equations:
+    model, reduced = dynamics.model, method.degree is not None
+    if degree is None:
+        degree = method.degree if reduced or not isinstance(method.shape, Tree) else max(method.shape.degree, 3)
+    if expand and (degree is None or unclosed):
+        raise ValueError("expanding needs closed equations and a fixed degree: give --degree K or --ensemble regular:K")
+    numbers: dict[Walk, int] = {}
+    named = True
+    if unclosed and isinstance(method.shape, Tree):
+        chapters = _given_set(method.shape, degree or 0, method.closure == "cavity")
+    elif expand:
+        _check_expandable(method, degree or 0, dynamics.q, reduced)
+        expansion = Expansion(dynamics, RegularTree(method.hierarchy(), degree or 0), reduced)
+        chapters, numbers = [expansion.chapter(placed) for placed in expansion.tree.sets], expansion.numbers
+    else:
+        chapters, named = _by_neighbours(method, degree, unclosed)
+    form = "unclosed" if unclosed else "expanded" if expand else "compact"
+    return Equations(
+        model, method, degree, form, named, rate_equations(model), observable_equations(model), chapters, numbers
+    )
+
+
+def _by_neighbours(method: Method, degree: int | None, unclosed: bool) -> tuple[list[Chapter], bool]:
+    """The chapters, and whether they name the inner nodes."""
+    hierarchy, typical = method.hierarchy(), TYPICAL_DEGREE if degree is None else degree
+    sets = census(method, typical, 1)
+    inner = max(each.nodes for each in sets) / max(typical - 1, 1)
+    copies = float(max(typical - 1, 1)) ** (method.level - 1) if method.shape != "regular" else 1
+    if inner > MAX_NAMED_NODES or (copies > 20_000 and method.level > 2):
+        return [general_chapter(each.family.frozen, hierarchy.cavity, unclosed, None, None) for each in sets], False
+    tree = RegularTree(hierarchy, typical)
+    if degree is None and method.shape == "regular" and method.level > 2:
+        return [general_chapter(p.shape.frozen, hierarchy.cavity, unclosed, tree, p) for p in tree.sets], False
+    if unclosed:
+        return [unclosed_chapter(placed, name_nodes(placed.shape)) for placed in tree.sets], True
+    return [compact_chapter(tree, placed, method.degree is not None, degree is None) for placed in tree.sets], True
+
+
+def _check_expandable(method: Method, degree: int, q: int, reduced: bool) -> None:
+    sets = census(method, degree, q)
+    states = [float(q) ** min(each.nodes if method.level > 1 else degree + 1, 200) for each in sets]
+    count = sum(each.orbits if reduced else float(q) ** min(each.nodes, 200) for each in sets)
+    if count > MAX_EXPANDED_EQUATIONS or max(states) > MAX_EXPANDED_STATES:
+        raise ValueError(
+            f"expanding would give {in_words(count)} equations over {in_words(max(states))} joint states; the limits "
+            f"are {MAX_EXPANDED_EQUATIONS:,} and {MAX_EXPANDED_STATES:,}. Leave out --expand, or lower the level"
+        )
+
+
+def _given_set(tree: Tree, degree: int, cavity: bool) -> list[Chapter]:
+    """The user's tree as it is, of either kind, under its own labels where they can stand in a formula."""
+    usable = all(is_name(label) or (label.isascii() and label.isdigit()) for label in tree.labels)
+    names = {axis: name_tex(label) if usable else str(axis) for axis, label in enumerate(tree.labels)}
+    walks = tuple((axis,) for axis in names)
+    full = [0] * (len(tree.neighbours(0)) == degree)
+    shapes = [
+        Shape(tree.parents, frozenset(tree.inner(degree) + full * (not frozen)), 1, frozen) for frozen in (True, False)
+    ]
+    return [unclosed_chapter(Placed(0, shape, walks), names) for shape in shapes[not cavity :]]

@@ -1,0 +1,211 @@
+"""The derived document as headings, paragraphs, equations and drawings, for either template."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from .._derive.chapters import Chapter
+from .._derive.compact import DONORS
+from .._derive.dynamics import EPSILON
+from .._derive.functions import Comparison
+from .._derive.hierarchy import TYPICAL_DEGREE, Equations
+from .._derive.notation import name_tex
+from .._sets.trees import Tree
+from .drawings import drawing
+from .formulas import lines, tex
+
+
+class Verbatim(str):
+    """A user's text, in which $ is not the start of a formula."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """`kind` is "heading", "text", "equation" or "drawing". Text is a list of (is it a formula, its content)."""
+
+    kind: str
+    content: Any
+
+
+def _text(*parts: str) -> Block:
+    runs = []
+    for part in parts:
+        pieces = [part] if isinstance(part, Verbatim) else part.split("$")
+        runs += [(place % 2 == 1, str(piece)) for place, piece in enumerate(pieces) if piece]
+    return Block("text", runs)
+
+
+def _equations(equations: list[sympy.Eq]) -> Iterator[Block]:
+    return (Block("equation", lines(equation)) for equation in equations)
+
+
+def _values(values: Any, upright: bool = False) -> str:
+    return ", ".join(
+        f"${name_tex(name, upright)} = {tex(sympy.Float(v, 15) if v != int(v) else sympy.Integer(int(v)))}$"
+        for name, v in values.items()
+    )
+
+
+def blocks(derived: Equations) -> list[Block]:
+    found = [*_model(derived), *_notation(derived)]
+    for chapter in derived.chapters:
+        found += _chapter(derived, chapter)
+    if derived.form != "unclosed":
+        found += _use(derived)
+    return [block for block in found if block.content is not None]
+
+
+def _model(derived: Equations) -> Iterator[Block]:
+    model = derived.model
+    yield Block("heading", "Model")
+    yield _text(
+        Verbatim(model.description.rstrip(".") + ". " if model.description else ""),
+        rf"Node $i$ is in a state $\sigma_i$, with the values {_values(model.states, True)}. It jumps at a rate "
+        r"that depends on the states $\sigma_{\partial i}$ of its neighbours $\partial i$:",
+    )
+    yield from _equations(derived.rates)
+    kinds = ("parameters", model.parameters), ("node quantities", model.node), ("edge quantities", model.edge)
+    defaults = " ".join(f"The {kind} default to {_values(values)}." for kind, values in kinds if values)
+    remarks = {
+        "Other jumps have rate zero. ": ("*", "*") not in model._rules,
+        "Where two lines cover a jump, the more specific one holds. ": len(derived.rates) > 1
+        and any("*" in ends for ends in model._rules),
+        "A comparison in square brackets is 1 if it holds, and 0 if not. ": any(
+            equation.rhs.has(Comparison) for equation in derived.rates + derived.observables
+        ),
+    }
+    yield _text(*(remark for remark, applies in remarks.items() if applies), defaults)
+    if derived.observables:
+        yield _text("The observables are the expectations of these sums over the $N$ nodes $i$ or the edges $(i,k)$:")
+        yield from _equations(derived.observables)
+
+
+def _notation(derived: Equations) -> Iterator[Block]:
+    method, average = derived.method, derived.method.degree is not None and derived.form != "unclosed"
+    yield Block("heading", "Notation")
+    yield _text(
+        "A set is a connected piece of the graph, unrolled into a tree. A node is inner if the set holds all its "
+        r"neighbours, and outer if not. A local density $P(\ldots)$ is the joint probability of a set at time $t$. ",
+        r"In a cavity density $p(\ldots \,\Vert\, \sigma_j)$ the origin $j$ is frozen in the state $\sigma_j$. "
+        * (method.closure == "cavity"),
+        r"An inner node jumps at its true rate $r$",
+        "; an outer node's true rate needs a larger density."
+        if derived.form == "unclosed"
+        else r", and an outer node at a closed rate: $R$ in a cavity density and $\bar{R}$ in a local one."
+        if method.closure == "cavity" and (method.level > 1 or derived.form == "expanded")
+        else ", and an outer node at a closed rate, the mean of its true rate over its neighbours outside the set.",
+    )
+    if derived.form == "expanded" and average:
+        yield _text(
+            r"A hat marks the total probability of all joint states that differ only by a symmetry of the set. "
+            "Each node's state is followed by how many of its leaves are in each state, in the order "
+            f"{', '.join(f'${name_tex(name, True)}$' for name in derived.model.states)}, and by its other branches "
+            "in square brackets. A closed rate has the number of a typical outer node, and lists the kept nodes "
+            "outward from that node's neighbour."
+        )
+    elif derived.form == "expanded":
+        yield _text(
+            r"Subscripts number the nodes as they are drawn. Every other set of the graph has the same equations."
+        )
+    elif not derived.named:
+        yield _text(
+            r"The set is $\mathcal{A}$, with the inner nodes $\mathcal{I}$ and the outer nodes $\mathcal{O}$. "
+            r"The list $\sigma_{\mathcal{A}}^{k \to \sigma'}$ has the state of $k$ replaced by $\sigma'$. A donor "
+            r"$\mathcal{D}$ keeps the nodes $\mathcal{K}$; if it is a cavity density, its origin is $l$."
+        )
+    elif average:
+        yield _text(
+            r"All sets of one shape are alike, so an inner node's outer neighbours enter only through their counts: "
+            r"the vector $\mathbf{n}_i$ says how many of those of $i$ are in each state, and $\mathbf{e}_{\sigma}$ "
+            r"counts one in the state $\sigma$. A hat marks the total probability of all joint states with these "
+            r"counts, so it includes their multiplicity. In a closure, $\mathbf{m}$ counts the outer neighbours "
+            r"that stand beside the jumping node $k$. Where inner branches are alike, exchanging them leaves the "
+            "density unchanged, and the code keeps one variable for all their orders."
+        )
+    else:
+        yield _text(
+            r"The list $\sigma_{\partial i \setminus j}$ holds the states of the neighbours of $i$ other than $j$, "
+            r"and a superscript $k \to \sigma'$ replaces the state of $k$ in it by $\sigma'$."
+        )
+    if isinstance(method.shape, Tree):
+        numbered = ", ".join(f"{number}: {label}" for number, label in enumerate(method.shape.labels))
+        shown = derived.form == "unclosed" and derived.chapters[0].names[0,] == "0"
+        yield _text(
+            Verbatim(method.shape.classify(derived.degree or 0) + f" Its nodes are numbered {numbered}." * shown)
+        )
+
+
+def _chapter(derived: Equations, chapter: Chapter) -> Iterator[Block]:
+    method, placed = derived.method, chapter.placed
+    yield Block("heading", "Cavity equation" if chapter.frozen else "Local equation")
+    if not derived.named and not isinstance(method.shape, Tree):
+        yield _text(_general_set(method.level, method.shape == "regular", chapter.frozen))
+    picture = placed and drawing(placed, chapter.names)
+    if picture:
+        degree = f", drawn at degree {TYPICAL_DEGREE}" * (derived.degree is None)
+        key = (
+            f"Inner nodes are black, outer nodes white{', and the frozen origin is a square' * chapter.frozen}{degree}."
+        )
+        yield Block("drawing", (picture, key))
+    yield from _equations(chapter.equations)
+    if not chapter.closures:
+        return
+    yield Block("heading", "Closure of the " + ("cavity" if chapter.frozen else "local") + " equation")
+    yield _text(_closure_rule(derived, chapter))
+    for closure in chapter.closures:
+        for donor, names in closure.donors[:2]:
+            if placed and (picture := drawing(placed, names, donor)):
+                key = "The receiver has solid edges, the donor is shaded, and the kept nodes are ringed."
+                yield Block("drawing", (picture, key))
+        yield from _equations(closure.equations)
+
+
+def _general_set(level: int, regular: bool, frozen: bool) -> str:
+    if not regular:
+        return f"The inner nodes form a path of {level - 1} nodes{', which leads away from $j$' * frozen}."
+    if frozen:
+        return f"For each edge from $j$, the set holds all nodes on its far side within distance {level} of $j$."
+    return (
+        f"The set holds all nodes within distance {level // 2} of {'either end of an edge' if level % 2 else 'a node'}."
+    )
+
+
+def _closure_rule(derived: Equations, chapter: Chapter) -> str:
+    method = derived.method
+    if method.level == 1:
+        return "The neighbours outside the set are taken as independent, given the state of the jumping node."
+    if method.closure == "conditional":
+        eligible = "a local density in which it is inner"
+    elif chapter.frozen or method.local == "star":
+        eligible = f"a cavity density in which it is inner, with its origin between it and the set's {'origin' if chapter.frozen else 'centre'}"
+    else:
+        eligible = "a cavity density in which it is inner, with its origin at any other node of the set"
+    text = (
+        f"An outer node borrows its neighbours from a donor: {eligible}. The kept nodes are those in both sets within "
+        f"distance {method.level - 1} of the outer node, and the donors that keep the most have equal weights. "
+    )
+    if any(equation.rhs.has(DONORS) for closure in chapter.closures for equation in closure.equations):
+        text += "$D_k$ is the number of these donors. "
+    if derived.degree is None and derived.named and method.level > 3 and not chapter.frozen:
+        text += "Those listed are the ones chosen where the degrees in the set are equal. "
+    if derived.degree is None and derived.named and method.level > 2:
+        text += "A set is shorter where the graph ends. "
+    if derived.named and method.level > 2 and (not chapter.frozen or method.shape != "chain"):
+        text += "Outer nodes that mirror those below follow by symmetry."
+    return text
+
+
+def _use(derived: Equations) -> Iterator[Block]:
+    yield Block("heading", "Start and results")
+    yield _text(
+        "At time zero each density is the product of the initial probabilities of its moving nodes. The "
+        "probabilities of a node, or of an edge, are the mean of its marginals in the local sets centred on it or, "
+        "failing those, next to it. To keep every quotient defined, the code clips the donor at zero and adds "
+        f"$10^{{{sympy.log(EPSILON, 10)}}}$ times its marginal over the nodes that are not kept."
+    )
+    yield _text(
+        "The method is that of D. Machado and R. Mulet, “From random point processes to hierarchical Cavity Master "
+        "Equations for stochastic dynamics of disordered systems in Random Graphs: Ising models and epidemics”."
+    )
