@@ -11,7 +11,10 @@ from .._sets.regular import RegularTree
 from .embedding import banner, embed
 from .templates import render
 
-_WIDTHS = (8, 4, 2, 1)
+
+def _kernel_context(dynamics: Dynamics) -> dict[str, Any]:
+    """As many nodes move together as leave their joint states room in the registers."""
+    return {**vars(lower_kernel(dynamics)), "widths": (8, 4, 2, 1), "together": {2: 3, 3: 2}.get(dynamics.q, 1)}
 
 
 def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str) -> str:
@@ -27,9 +30,8 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
     )
     return render(
         "module.py.j2",
-        **vars(lower_kernel(dynamics)),
+        **_kernel_context(dynamics),
         **lower_process(dynamics),
-        widths=_WIDTHS,
         kernel=kernel,
         version=__version__,
         format=MODULE_FORMAT,
@@ -51,7 +53,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
 
 def kernel_source(dynamics: Dynamics) -> str:
     """It depends only on which jumps exist, so one build serves every method and many models."""
-    return render("kernel.pyx.j2", **vars(lower_kernel(dynamics)), widths=_WIDTHS)
+    return render("kernel.pyx.j2", **_kernel_context(dynamics))
 
 
 def simulator_source(dynamics: Dynamics) -> str:

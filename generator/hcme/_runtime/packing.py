@@ -11,16 +11,16 @@ from .plan import Block, Donation, Marginal, Motion, Plan, Sums
 # A task is about this many states: enough to pay for handing it out, few enough to balance the threads.
 TASK_STATES = 16_384
 # Below this much work, starting threads costs more than it saves.
-THREADED_WORK = 60_000
+THREADED_WORK = 400_000
 
 
 class Packed:
     """`address` points at the C struct Plan. Everything that it points to lives as long as this object."""
 
-    def __init__(self, plan: Plan, threads: int, lanes: int) -> None:
+    def __init__(self, plan: Plan, threads: int, lanes: int, together: int) -> None:
         self.q, self.jumps, self.lanes, self.held = plan.q, plan.jumps, lanes, [plan]
         self.offsets = cache(self._offsets)
-        self.scratch = 0
+        self.scratch, self.together = 0, together
         tasks = [task for block in plan.blocks for task in self._tasks(block)]
         tasks.sort(key=lambda task: -task[0])
         hubs, work = plan.hubs, sum(task[0] for task in tasks) + 2 * len(plan.fluxes.columns[0])
@@ -33,7 +33,8 @@ class Packed:
             work += 8 * ladder.count * sum(sizes)
         hub_scratch = int(np.diff(hubs.start).max(initial=0)) * self.q**2
         self.threads = threads if work + 20 * len(hubs.arcs) > THREADED_WORK else 1
-        self.scratch += hub_scratch + 8 - (self.scratch + hub_scratch) % 8
+        # Whole pages apart, so that no thread's prefetching touches another's scratch.
+        self.scratch = ((self.scratch + hub_scratch) // 512 + 2) * 512
         self.readings = np.empty(plan.reading_entries)
         self.address = self.record(
             [
@@ -77,7 +78,7 @@ class Packed:
         """Each is (cost, batch, first member, blocks, lanes)."""
         states = self.q**block.axes
         jobs = [
-            [self._motion(block, motion) for motion in block.motions.values()],
+            [self._motion(block, motions) for motions in self._passes(block)],
             [self._donation(block, donation) for donation in block.donations],
             [self._marginal(block, marginal) for marginal in block.pairs],
             [self._marginal(block, marginal) for marginal in block.readings],
@@ -91,11 +92,28 @@ class Packed:
                 tasks.append([count * states * max(width, 4) * block.axes, batch, first + done * width, count, width])
         return tasks
 
-    def _motion(self, block: Block, motion: Motion) -> list[Any]:
-        rows = 0 if motion.rows is None else interleave(motion.rows, self.lanes)
-        table = (0, 0) if motion.table is None else (motion.table.values, motion.table.shared)
-        given, rest = self.offsets(motion.given, block.axes), self._rest(block, motion.axis, *motion.given)
-        return [self._stride(block, motion.axis), *given, *rest, *table, rows]
+    def _passes(self, block: Block) -> list[list[Motion]]:
+        """Inner nodes first, one at a time; then outer ones that depend on the same axes, a few at a time."""
+        passes = [[motion] for motion in block.motions.values() if motion.table]
+        alike: dict[tuple[int, ...], list[Motion]] = {}
+        for motion in block.motions.values():
+            if not motion.table:
+                alike.setdefault(motion.given, []).append(motion)
+        for motions in alike.values():
+            count = -(-len(motions) // self.together)
+            # Mixing long strides with short ones keeps a pass from crowding one set of the cache.
+            passes += [motions[first::count] for first in range(count)]
+        return passes
+
+    def _motion(self, block: Block, motions: list[Motion]) -> list[Any]:
+        axes, given, table = tuple(motion.axis for motion in motions), motions[0].given, motions[0].table
+        if table:
+            rates = [table.values, table.shared, 0]
+        else:
+            rows = np.stack([motion.rows for motion in motions if motion.rows is not None], axis=2)
+            rates = [0, 0, interleave(rows.reshape(block.members, -1), self.lanes)]
+        own = self.offsets(axes, block.axes)[1]
+        return [len(axes), own, *self.offsets(given, block.axes), *self._rest(block, *axes, *given), *rates]
 
     def _donation(self, block: Block, donation: Donation) -> list[Any]:
         motion, kept = donation.motion, donation.kept
