@@ -173,7 +173,7 @@ def write_module(given: ModelLike, method: Method, shape: Any, backend: str | No
     source = _emitted("module_source", model, method, "inline" if written == "cython" else "numpy", command)
     write_text(path, source)
     if written == "cython":
-        binary = compile_extension(source, path.stem, optimise=False)
+        binary = compile_extension(source, path.stem)
         with replacing(path.with_suffix(SUFFIX)) as draft:
             draft.write_bytes(binary)
 

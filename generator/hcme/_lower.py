@@ -111,11 +111,15 @@ class IntervalPrinter(_Printer):
 
 @dataclass(frozen=True)
 class KernelFormulas:
-    """All that a kernel knows of a model. Plain arithmetic, the same in C and NumPy."""
+    """All that a kernel knows of a model. The formulas are plain arithmetic, the same in C and NumPy.
+
+    `averages` says how a hub averages each jump's rate, and `listening` in which states it depends on the neighbours.
+    """
 
     q: int
     jumps: tuple[tuple[int, int], ...]
-    nonlinear: tuple[int, ...]
+    averages: list[str]
+    listening: set[int]
     balance: list[Code]
     weight: Code
     quotient: Code
@@ -128,10 +132,16 @@ def lower_kernel(dynamics: Dynamics) -> KernelFormulas:
     def flux(source: int, target: int) -> sympy.Expr:
         return r[dynamics.jumps.index((source, target))] * p[source]
 
+    nonlinear = dynamics.nonlinear
+    averages = [
+        "ladder" if jump in nonlinear else "linear" if value.has(SUMS) else "constant"
+        for jump, value in enumerate(dynamics.rates)
+    ]
     return KernelFormulas(
         dynamics.q,
         dynamics.jumps,
-        dynamics.nonlinear,
+        averages,
+        {source for (source, _), kind in zip(dynamics.jumps, averages) if kind != "constant"},
         [spell(balance(state, dynamics.jumps, flux)) for state in range(dynamics.q)],
         spell(donor_weight(d, marginal)),
         spell(closed_rate(lambda summand: rated if summand == rate else total, rate)),

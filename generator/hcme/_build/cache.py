@@ -86,11 +86,11 @@ def cached_text(kind: str, key: object, make: Callable[[], str]) -> str:
     return path.read_bytes()[:-_SEAL].decode()
 
 
-def extension(source: str, optimise: bool = True) -> ModuleType:
+def extension(source: str) -> ModuleType:
     """The compiled module for Cython source."""
     name = f"hcme_{digest(source, machine())}"
     if name not in sys.modules:
-        path = entry(name + SUFFIX, lambda: compile_extension(source, name, optimise))
+        path = entry(name + SUFFIX, lambda: compile_extension(source, name))
         spec = importlib.util.spec_from_file_location(name, path)
         assert spec and spec.loader
         module = importlib.util.module_from_spec(spec)

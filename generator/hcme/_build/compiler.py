@@ -12,8 +12,9 @@ from contextlib import suppress
 from pathlib import Path
 
 SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
+CPU_INFO = Path("/proc/cpuinfo")
 # Tried in order: a compiler may lack OpenMP, or not know this processor.
-_FLAGS = (["-march=native", "-fopenmp"], ["-fopenmp"], ["-march=native"], [])
+_FLAGS: tuple[list[str], ...] = (["-march=native", "-fopenmp"], ["-fopenmp"], ["-march=native"], [])
 
 
 class NoCompiler(RuntimeError):
@@ -32,15 +33,15 @@ def compiler() -> list[str]:
 def machine() -> str:
     """What a binary depends on, so that a cache shared between processors never serves the wrong one."""
     processor = [platform.node()]
-    with suppress(OSError), open("/proc/cpuinfo") as file:
+    with suppress(OSError):
         fields = ("flags", "Features", "model name", "CPU part", "isa")
-        processor = [line for line in file.read(16384).split("\n\n")[0].splitlines() if line.startswith(fields)] or processor
+        processor = sorted({line for line in CPU_INFO.read_text().splitlines() if line.startswith(fields)}) or processor
     return repr([SUFFIX, sys.version, platform.machine(), platform.libc_ver(), processor, os.environ.get("CC")])
 
 
-def compile_extension(source: str, name: str, optimise: bool = True) -> bytes:
+def compile_extension(source: str, name: str) -> bytes:
     """The extension module `name`, built from Cython source."""
-    command = [*compiler(), "-shared", "-fPIC", "-w", "-O3" if optimise else "-O0", "-fno-math-errno", "-fwrapv"]
+    command = [*compiler(), "-shared", "-fPIC", "-w", "-O3", "-fno-math-errno", "-fwrapv"]
     command += ["-I", sysconfig.get_paths()["include"], *["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")]
     with tempfile.TemporaryDirectory(prefix="hcme-") as folder:
 

@@ -20,6 +20,6 @@ def load_module(path: Path) -> ModuleType:
     if int(found[1]) > MODULE_FORMAT:
         raise ValueError(f"{path} has module format {found[1]}, from a newer hcme; upgrade hcme")
     try:
-        return extension(source, optimise=False) if path.suffix == ".pyx" else execute(source)
+        return extension(source) if path.suffix == ".pyx" else execute(source)
     except (SyntaxError, NameError) as error:
         raise ValueError(f"{path} is damaged ({error}); generate it again") from None

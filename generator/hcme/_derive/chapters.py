@@ -14,7 +14,7 @@ class Closure:
 
     equations: list[sympy.Eq]
     axis: int | None = None
-    donors: list[tuple[Donor, Mapping[Walk, str]]] = field(default_factory=list)
+    donors: list[tuple[Donor, dict[Walk, str]]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Expansion:
     def at(self, states: States, walk: Walk) -> sympy.Expr:
         return At(State(self.names[states[walk]]), self.number(walk))
 
-    def assignments(self, walks: list[Walk]) -> Iterator[States]:
+    def assignments(self, walks: list[Walk]) -> Iterator[dict[Walk, int]]:
         return (dict(zip(walks, states)) for states in product(range(self.dynamics.q), repeat=len(walks)))
 
     def density(self, placed: Placed, states: States) -> sympy.Expr:

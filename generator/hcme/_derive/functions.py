@@ -12,7 +12,7 @@ class Comparison(sympy.Function):
 
     sign: ClassVar[str]
     tex: ClassVar[str]
-    holds: ClassVar[Callable[[Any, Any], Any]]
+    holds: ClassVar[Any]
     is_real = True
 
     @classmethod

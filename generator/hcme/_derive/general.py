@@ -2,7 +2,7 @@
 
 import sympy
 
-from .._sets.regular import Placed, RegularTree, interchangeable
+from .._sets.regular import Placed, RegularTree, Walk, interchangeable
 from .chapters import Chapter, Closure
 from .compact import DONORS, OTHER, OUTER, Writer, around, jumps_of, marked, sigma
 from .dynamics import closed_rate
@@ -43,7 +43,7 @@ def general_chapter(
     quotient = closed_rate(lambda factor: total(rest, factor * donor), _true_rate(OUTER, sigma(OUTER), OTHER))
     mean = total(r"\mathcal{D}", quotient) / DONORS
     closures = [Closure([equation(rate(closed, sigma(OUTER), OTHER, [_KEPT]), mean)])] * (not unclosed)
-    names = {(): "j"} if frozen else {}
+    names: dict[Walk, str] = {(): "j"} if frozen else {}
     if tree and placed and not unclosed:
         for axis, *_ in interchangeable(placed.shape):
             if axis not in placed.shape.inner:

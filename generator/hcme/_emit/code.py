@@ -3,8 +3,8 @@
 from typing import Any
 
 from .. import __version__
-from .._formats import MODULE_FORMAT
 from .._derive.dynamics import Dynamics
+from .._formats import MODULE_FORMAT
 from .._lower import lower_kernel, lower_process, lower_simulator
 from .._sets.method import Method
 from .._sets.regular import RegularTree

@@ -179,7 +179,8 @@ def _closure_rule(derived: Equations, chapter: Chapter) -> str:
     if method.closure == "conditional":
         eligible = "a local density in which it is inner"
     elif chapter.frozen or method.local == "star":
-        eligible = f"a cavity density in which it is inner, with its origin between it and the set's {'origin' if chapter.frozen else 'centre'}"
+        root = "origin" if chapter.frozen else "centre"
+        eligible = f"a cavity density in which it is inner, with its origin on the way to it from the set's {root}"
     else:
         eligible = "a cavity density in which it is inner, with its origin at any other node of the set"
     text = (

@@ -35,7 +35,7 @@ def _character(char: str) -> str:
     """Anything that plain pdflatex has no glyph for is spelled by its code point."""
     if char in _SPECIAL or char.isascii():
         return _SPECIAL.get(char, char if char.isprintable() else " ")
-    letter, *marks = unicodedata.normalize("NFD", char)
+    letter, *marks = list(unicodedata.normalize("NFD", char))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, "")):

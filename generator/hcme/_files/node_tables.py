@@ -41,7 +41,8 @@ def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapp
     ]:
         warnings.warn(f"{path}: column(s) {', '.join(unused)} not used", stacklevel=2)
 
-    nodes, first = [], {}  # type: ignore[var-annotated]
+    nodes: list[Hashable] = []
+    first: dict[str, int] = {}
     for row, label in enumerate(map(plain_label, table.cells(node))):
         if label not in labels:
             raise ValueError(f"{table.where(row)}: {unknown('node', label, labels)}")
@@ -85,6 +86,5 @@ def _find_header(table: Table, model: Model) -> tuple[list[str], Table]:
             return header, table
     if all(len(row) == 2 and row[1] in model.states for row in table.rows):
         return ["node", "state"], table
-    raise ValueError(
-        f"{table.where(0)}: expected a header with 'node', and 'state' or some of {', '.join([*model.states, *model.node])}"
-    )
+    names = ", ".join([*model.states, *model.node])
+    raise ValueError(f"{table.where(0)}: expected a header with 'node', and 'state' or some of {names}")

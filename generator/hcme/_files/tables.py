@@ -67,7 +67,11 @@ def read_table(path: Path, encoding: str | None, label_columns: int) -> Table:
     lines = [(number, line) for number, line in enumerate(read_text(path, encoding).split("\n"), 1) if line.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
     lines = lines[bool(declared) :]
-    sample = [_ATTRIBUTES.sub("", line) for _, line in lines[: 20 * _SAMPLE] if not _is_comment(line)][:_SAMPLE]
+    sample = [
+        _ATTRIBUTES.sub("", line) if "{'" in line else line
+        for _, line in lines[: 20 * _SAMPLE]
+        if not _is_comment(line)
+    ][:_SAMPLE]
     delimiter = declared[1] if declared else _delimiter(sample, label_columns)
     table = Table(path, delimiter, [], [], {}, {})
     remaining = iter(lines)
@@ -75,7 +79,8 @@ def read_table(path: Path, encoding: str | None, label_columns: int) -> Table:
         if _is_comment(line):
             table.comments[number] = _split(line.replace('"', ""), delimiter) or []
             continue
-        if "{" in line and (found := _ATTRIBUTES.search(line)):
+        found = _ATTRIBUTES.search(line) if "{" in line else None
+        if found and len(_split(line[: found.start()], delimiter) or ()) >= 2:
             table.attributes[number] = found[2].replace('""', '"') if found[1] else found[2]
             line = line[: found.start()]
         if "#" in line and (found := _REMARK.search(line)) and (before := _split(line[: found.start()], delimiter)):
@@ -125,26 +130,31 @@ def _split(line: str, delimiter: str) -> list[str] | None:
 
 def _delimiter(sample: list[str], label_columns: int) -> str:
     """The first of tab, semicolon and comma that splits most rows, a title aside; else spaces."""
+    unquoted = [re.sub(r'"[^"]*"', "q", line) for line in sample]
     for delimiter in "\t;,":
-        rows = [_split(line, delimiter) or [""] for line in sample]
-        split = [len(row) > 1 for row in rows]
-        body = split[split.index(True) :] if True in split[: TITLE_ROWS + 1] else []
-        if 2 * sum(body) <= len(body):
+        first = next((place for place, line in enumerate(unquoted[: TITLE_ROWS + 1]) if delimiter in line), None)
+        body = [] if first is None else unquoted[first:]
+        split = [line for line in body if delimiter in line]
+        if 2 * len(split) <= len(body):
             continue
-        words = [_split(line, " ") or [] for line in sample[-len(body) :] if delimiter in line]
-        if delimiter == "," and all(_has_decimal_commas(row, label_columns) for row in words):
+        if delimiter == "," and all(_has_decimal_commas(line.split(), label_columns) for line in split):
             continue
-        # Some files mix tabs with spaces, or only end their lines with a tab.
-        firsts = [row[0] for row in rows[-len(body) :]]
-        if delimiter == "\t" and (
-            not all(body)
-            or not any(cell for row in rows for cell in row[1:])
-            or not any(firsts)
-            or all(re.fullmatch(r"\d+ +\d+", first) for first in firsts)
-        ):
-            continue
-        return delimiter
+        if delimiter != "\t" or not _mixes_tabs_and_spaces(body):
+            return delimiter
     return " "
+
+
+def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
+    """Whether spaces part the columns too, rather than standing inside labels."""
+    rows = [[cell.split() for cell in line.strip().split("\t")] for line in lines if line.strip()]
+    if any(len(row) < 2 for row in rows) and any(len(row[0]) > 1 for row in rows if len(row) < 2):
+        return True
+    if all(len(row[0]) == 2 and "".join(row[0]).isdigit() for row in rows):
+        return True
+    weighted = all(
+        len(row) == 2 and len(row[0]) == 1 and len(row[1]) == 2 and NUMBER.fullmatch(row[1][1]) for row in rows
+    )
+    return weighted and bool({row[0][0] for row in rows} & {row[1][0] for row in rows})
 
 
 def _has_decimal_commas(words: list[str], label_columns: int) -> bool:

@@ -130,9 +130,8 @@ class _Parser:
             place, sign = self.place, self.take()
 
     def power(self) -> Term:
-        sign = self.word in ("+", "-")
-        operands = () if sign else (self.atom(),)
-        if not sign and self.word != "**":
+        operands = [] if self.word in ("+", "-") else [self.atom()]
+        if operands and self.word != "**":
             return operands[0]
         self.descend()
         place, operation = self.place, self.take()

@@ -1,6 +1,5 @@
-"""The plan for one graph: grow the sets, give each outer node its donors, and find where results are read."""
+"""The plan for one graph: grow the sets, and give each moving node its true rates or its donors."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._sets.patterns import Hierarchy
 from .layout import aligned, joint_states, lane_parts
 from .plan import Block, Donation, Marginal, Motion, Plan, Sums
 from .process import Rates
+from .readout import Readout, central_pairs
 from .tables import RateTable, every_case
 
 
@@ -33,7 +33,9 @@ class GraphPlan(Plan):
         self._add_true_rates()
         self._add_closed_rates(Donors(hierarchy, batches, self.network, self.hub))
         self._add_hub_pairs()
-        self._add_readings()
+        shown = {batch: block for batch, block in self.block_of.items() if not self._hidden(batch)}
+        self.readout = Readout(shown, rates.graph, self.hub, self.q, self.cavity)
+        self.reading_entries = self.readout.entries
         self.finish()
 
     @staticmethod
@@ -114,17 +116,13 @@ class GraphPlan(Plan):
             merged[several] = self.average(int(several.sum()) * width, [term]).reshape(-1, width)
         return merged
 
-    @staticmethod
-    def _central_pairs(batch: Batch) -> list[tuple[int, int]]:
-        return [(0, 1)] if batch.shape.centres == 2 else [(0, other) for other in batch.shape.neighbours[0]]
-
     def _add_hub_pairs(self) -> None:
-        """A hub sees a neighbour through the cavity densities that freeze it, or the local ones that read their edge."""
+        """A hub sees a neighbour through the cavity densities that freeze it, or the local ones of their edge."""
         parts, entries = [], self.q**2
         for batch, block in self.block_of.items():
             if batch.shape.frozen != self.cavity:
                 continue
-            pairs = self._central_pairs(batch)
+            pairs = central_pairs(batch)
             for own, other in pairs if self.cavity else pairs + [pair[::-1] for pair in pairs]:
                 members = np.flatnonzero(self.hub[batch.vertices[:, own]])
                 if len(members):
@@ -134,64 +132,8 @@ class GraphPlan(Plan):
                     self.pair_entries += len(batch) * entries
         self.hub_pairs = Sums(len(self.hubs.arcs), parts, "i")
 
-    def _add_readings(self) -> None:
-        """Nodes' marginals come first among the readings, then pairs'."""
-        self._node_parts, self._arc_parts, self._from_hub_pairs = [], [], np.zeros(len(self.network.head), dtype=bool)
-        for batch, block in self.block_of.items():
-            shape, members = batch.shape, np.arange(len(batch))
-            for axis in () if shape.frozen else sorted({0, *sum(self._central_pairs(batch), ())}):
-                # The conditional closure centres no set on a hub, which is read from its neighbours' instead.
-                read = (
-                    members if axis < shape.centres else members[self.hub[batch.vertices[:, axis]] & (not self.cavity)]
-                )
-                if len(read):
-                    self._node_parts.append((batch.vertices[read, axis], self._new_reading(block, (axis,)) + read))
-        self._node_entries = self.reading_entries
-        first = 0
-        for batch, block in self.block_of.items():
-            for pair in () if self._hidden(batch) else self._central_pairs(batch):
-                self._new_reading(block, pair)
-                self._arc_parts.append((batch.arc(self.network, *pair), np.arange(first, first + len(batch))))
-                self._from_hub_pairs[self._arc_parts[-1][0]] = batch.shape.frozen
-                first += len(batch)
-
-    def _new_reading(self, block: Block, axes: tuple[int, ...]) -> int:
-        block.readings.append(Marginal(axes, self.reading_entries))
-        self.reading_entries += block.members * self.q ** len(axes)
-        return block.readings[-1].first // self.q
-
-    @cached_property
-    def _node_sources(self) -> Sums:
-        return Sums(self.network.size, self._node_parts, "i")
-
-    @cached_property
-    def _edge_sources(self) -> list[tuple[Sums, np.ndarray]]:
-        """For each end of the edges, the pairs read there, and that end's weight in the mean of the two."""
-        ends, arcs = [], self.rates.graph.edge_arc
-        by_arc = Sums(len(self.network.head), self._arc_parts, "i")
-        for own in (self.network.reverse[arcs], arcs):
-            counts = by_arc.counts[own]
-            rows = np.repeat(np.arange(len(own)), counts)
-            entries = np.arange(len(rows)) + (by_arc.start[own] - np.cumsum(counts) + counts)[rows]
-            sides = np.where(by_arc.counts[self.network.reverse[own]] > 0, 2, 1)
-            ends.append(
-                (Sums(len(own), [(rows, by_arc.columns[0][entries])], "i"), 1 / (sides * np.maximum(counts, 1)))
-            )
-        return ends
-
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        singles, pairs = np.split(readings, [self._node_entries])
-        nodes = self._node_sources.mean(singles.reshape(-1, self.q).take(self._node_sources.columns[0], axis=0))
-        if not edges:
-            return nodes, None
-        graph, halves = self.rates.graph, []
-        conditional = self._from_hub_pairs[graph.edge_arc]
-        for (sources, weights), end in zip(self._edge_sources, (graph.sources, graph.targets)):
-            half = sources.total(pairs.reshape(-1, self.q, self.q).take(sources.columns[0], axis=0))
-            half *= weights[:, None, None]
-            half[conditional] *= nodes[end[conditional], :, None]
-            halves.append(half)
-        return nodes, halves[0] + halves[1].swapaxes(1, 2)
+        return self.readout.read(readings, edges)
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         y = aligned(self.size)

@@ -10,6 +10,8 @@ from .plan import Block, Donation, Marginal, Motion, Plan, Sums
 
 # A task is about this many states: enough to pay for handing it out, few enough to balance the threads.
 TASK_STATES = 16_384
+# Hubs are handed out in runs with about this many neighbours in all.
+RUN_SLOTS = 256
 # Below this much work, starting threads costs more than it saves.
 THREADED_WORK = 400_000
 
@@ -18,7 +20,8 @@ class Packed:
     """`address` points at the C struct Plan. Everything that it points to lives as long as this object."""
 
     def __init__(self, plan: Plan, threads: int, lanes: int, together: int) -> None:
-        self.q, self.jumps, self.lanes, self.held = plan.q, plan.jumps, lanes, [plan]
+        self.q, self.jumps, self.lanes = plan.q, plan.jumps, lanes
+        self.held: list[Any] = [plan]
         self.offsets = cache(self._offsets)
         self.scratch, self.together = 0, together
         tasks = [task for block in plan.blocks for task in self._tasks(block)]
@@ -31,7 +34,8 @@ class Packed:
             ladder_of[ladder.first :][: ladder.count] = self.record([*fields, not ladder.table.shared])
             self.scratch = max(self.scratch, sum(sizes) + 2 * max(sizes))
             work += 8 * ladder.count * sum(sizes)
-        hub_scratch = int(np.diff(hubs.start).max(initial=0)) * self.q**2
+        runs = np.append(np.flatnonzero(np.diff(hubs.start[:-1] // RUN_SLOTS, prepend=-1)), len(hubs.nodes))
+        hub_scratch = int(np.diff(hubs.start[runs]).max(initial=0)) * (self.q**2 + 1)
         self.threads = threads if work + 20 * len(hubs.arcs) > THREADED_WORK else 1
         # Whole pages apart, so that no thread's prefetching touches another's scratch.
         self.scratch = ((self.scratch + hub_scratch) // 512 + 2) * 512
@@ -41,7 +45,7 @@ class Packed:
                 *(self.threads, aligned(self.threads * self.scratch), self.scratch),
                 *(plan.closed, np.empty(plan.pair_entries), self.readings),
                 *(len(tasks), self.record([field for task in tasks for field in task[1:]])),
-                *(len(hubs.nodes), hubs.start, hubs.base, hubs.effect, ladder_of, hubs.first_row),
+                *(len(hubs.nodes), len(runs) - 1, runs, hubs.start, hubs.base, hubs.effect, ladder_of, hubs.first_row),
                 *(plan.mean_rows, plan.quotient_entries),
                 *map(self._sums, (plan.hub_pairs, plan.means, plan.marginals, plan.quotients, plan.fluxes)),
             ]
@@ -50,11 +54,11 @@ class Packed:
     def record(self, fields: list[Any]) -> int:
         """Store the fields side by side, an array as its address, and give the record's own address."""
         numbers = np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], dtype=np.int64)
-        self.held += [fields, numbers]  # type: ignore[list-item]
+        self.held += [fields, numbers]
         return int(numbers.ctypes.data)
 
     def _sums(self, sums: Sums) -> int:
-        weights = [column for column in sums.columns if column.dtype == float] or [0]
+        weights: list[Any] = [column for column in sums.columns if column.dtype == float] or [0]
         indices = [column for column in sums.columns if column.dtype != float]
         return self.record([sums.size, sums.start, *weights, *indices, *[0] * (3 - len(indices))])
 
@@ -65,7 +69,7 @@ class Packed:
         for axis in axes:
             stride = self.q ** (len(order) - 1 - order.index(axis)) if axis in order else 0
             offsets = (offsets[:, None] + stride * np.arange(self.q, dtype=np.int32)).ravel()
-        self.held.append(offsets)  # type: ignore[arg-type]
+        self.held.append(offsets)
         return len(offsets), offsets.ctypes.data
 
     def _rest(self, block: Block, *taken: int) -> tuple[int, int]:

@@ -79,9 +79,6 @@ class Sums:
         )
         return sums
 
-    def mean(self, terms: np.ndarray) -> np.ndarray:
-        return (self.total(terms).T / np.maximum(self.counts, 1)).T
-
 
 class Plan:
     """Sets on a graph fill `blocks`. The regular average fills the sparse sums instead:

@@ -157,7 +157,7 @@ class Rates:
             tables = self.process.edge_observables(self.at_arcs(arcs, t))
             return {name: stacked(table, arcs.shape).reshape(-1, q, q) for name, table in tables.items()}
 
-        nodes = np.arange(self.network.size)
+        nodes = np.arange(len(graph.labels))
         with np.errstate(all="ignore"):
             tables = self.process.node_observables(self.at_nodes(nodes, t))
             of_nodes = {name: stacked(table, nodes.shape) for name, table in tables.items()}

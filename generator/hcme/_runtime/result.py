@@ -73,15 +73,17 @@ class Recorder:
         row, t = self.done, self.times[self.done]
         for table in (nodes, pairs):
             if table is not None and table.size:
-                if not (table.min() >= -slack and table.max() <= 1 + slack):
+                low, high = table.min(), table.max()
+                if not (low >= -slack and high <= 1 + slack):
                     raise RuntimeError(
-                        f"the integration failed at t = {t:g}: probabilities range from {table.min():g} to "
-                        f"{table.max():g}; lower rtol and atol, or choose a stiff method such as LSODA"
+                        f"the integration failed at t = {t:g}: probabilities range from {low:g} to "
+                        f"{high:g}; lower rtol and atol, or choose a stiff method such as LSODA"
                     )
-                np.clip(table, 0, 1, out=table)
+                if low < 0 or high > 1:
+                    np.clip(table, 0, 1, out=table)
         if self.rates.process.timed_observables:
             self.weights = self.rates.observable_weights(t)
-        self.mean[row] = [column.mean() for column in nodes.T]
+        self.mean[row] = [column.sum() / len(nodes) for column in nodes.T]
         for weights, table, share in zip(self.weights, (nodes, pairs), (1 / len(nodes), self.edge_share)):
             for name, weight in weights.items():
                 self.observables[name][row] += share * (weight * table).sum()

@@ -28,6 +28,10 @@ BULGE = (
     701980252875 / 199316789632,
     -1453857185 / 822651844,
 )
+_SCHEDULE = [
+    (node, [weight for weight in weights if weight], [place for place, weight in enumerate(weights) if weight], target)
+    for node, weights, target in zip(NODES, STAGES, (1, 2, 3, 4, 5, 1))
+]
 
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau")
 MAX_STIFF_SIZE = 5000
@@ -50,11 +54,13 @@ class Problem:
 
 class NumpyVectors:
     @staticmethod
-    def combine(out: np.ndarray, y: np.ndarray, weights: list[float], slopes: list[np.ndarray], start: int) -> None:
-        """out = y + Σ weight · slope, from the entry `start` on."""
+    def combine(
+        out: np.ndarray, y: np.ndarray, h: float, weights: list[float], slopes: list[np.ndarray], start: int
+    ) -> None:
+        """out = y + h Σ weight · slope, from the entry `start` on."""
         out[start:] = y[start:]
         for weight, slope in zip(weights, slopes):
-            out[start:] += weight * slope[start:]
+            out[start:] += h * weight * slope[start:]
 
     @staticmethod
     def error(y: np.ndarray, weights: list[float], slopes: list[np.ndarray], rtol: float, atol: float) -> float:
@@ -80,10 +86,9 @@ class DormandPrince:
         growth = 5.0
         while t < end:
             h = min(self.next_step, self.max_step, end - t)
-            for stage, (node, weights) in enumerate(zip(NODES, STAGES), 1):
-                used = [place for place, weight in enumerate(weights) if weight]
-                vectors.combine(self.trial, self.y, [h * weights[i] for i in used], [slopes[i] for i in used], 0)
-                rhs(t + node * h, self.trial, slopes[stage if stage < 6 else 1])
+            for node, weights, used, target in _SCHEDULE:
+                vectors.combine(self.trial, self.y, h, weights, [slopes[place] for place in used], 0)
+                rhs(t + node * h, self.trial, slopes[target])
             error = vectors.error(self.trial, [h * weight for weight in ERROR], slopes, self.rtol, self.atol)
             factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
             if error <= 1:
@@ -104,8 +109,7 @@ class DormandPrince:
         weights = [x * x * (3 - 2 * x) * b + (x * (1 - x)) ** 2 * d for b, d in zip(STAGES[-1], BULGE)]
         weights[0] += x * (1 - x) ** 2
         weights[1] -= x * x * (1 - x)
-        scaled = [self.h * weight for weight in weights]
-        self.problem.vectors.combine(self.output, self.y, scaled, self.slopes, self.problem.read_from)
+        self.problem.vectors.combine(self.output, self.y, self.h, weights, self.slopes, self.problem.read_from)
         return self.output
 
 
@@ -124,7 +128,7 @@ class ScipySolver:
         self.options = {"rtol": rtol, "atol": atol, "max_step": max_step}
 
     def steps(self, t: float, end: float, rhs: Callable[..., Any]) -> Iterator[float]:
-        self.solver = self.kind(lambda t, y: rhs(t, y, np.empty(len(y))), t, self.y, end, **self.options)
+        self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
         while self.solver.status == "running":
             message = self.solver.step()
             if self.solver.status == "failed":

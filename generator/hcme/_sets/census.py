@@ -1,6 +1,7 @@
 """The size of a random regular average, straight from its patterns, so that refusing a huge one costs nothing."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,10 +27,11 @@ def census(method: Method, degree: int, q: int) -> list[Census]:
     def count(pattern: Inner | None, width: int) -> tuple[float, float]:
         if pattern is None:
             return 1, q
-        arms = (pattern.arms * width if pattern.every else pattern.arms)[:width]
-        groups = [(*count(arm, degree - 1), arms.count(arm)) for arm in set(arms)]
-        nodes = 1 + width - len(arms) + sum(nodes * copies for nodes, _, copies in groups)
-        orbits = q * multisets(q, width - len(arms)) * math.prod(multisets(n, copies) for _, n, copies in groups)
+        arms = Counter(pattern.arms[:width])
+        groups = [(*count(arm, degree - 1), width if pattern.every else copies) for arm, copies in arms.items()]
+        leaves = width - sum(copies for *_, copies in groups)
+        nodes = 1 + leaves + sum(nodes * copies for nodes, _, copies in groups)
+        orbits = q * multisets(q, leaves) * math.prod(multisets(n, copies) for _, n, copies in groups)
         return min(nodes, HUGE), min(orbits, HUGE)
 
     found, hub = [], np.full(2, method.level == 1 and degree > 0)

@@ -27,7 +27,7 @@ def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection
         return graph
     if hasattr(graph, "is_directed"):
         place = {label: number for number, label in enumerate(graph)}
-        edges, nodes = list(graph.edges(data=True)), list(graph.nodes(data=True))
+        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
         return EdgeList(
             list(place),
             np.array([place[edge[0]] for edge in edges], dtype=np.int64),

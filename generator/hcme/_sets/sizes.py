@@ -13,8 +13,6 @@ from .patterns import Family, Hierarchy, Inner
 
 # The stepper's nine vectors, the rate tables and the indices.
 BYTES_PER_ODE = 96
-HUB_BUDGET = 2**30
-HUB_BUDGET_NODES = 100_000
 LOWEST_AUTOMATIC_CAP = 4
 # Counts saturate here, far above any memory and safely below overflow.
 HUGE = 1e100
@@ -87,6 +85,11 @@ def count_odes(hierarchy: Hierarchy, network: Network, cap: int, q: int) -> floa
     return sum(count_states(family, network, network.degree > cap, q) for family in hierarchy.families)
 
 
+def hub_budget(nodes: int) -> float:
+    """Bytes: 1 MB a node, but from 100 MB to 1 GB; and 10 kB a node beyond that. The same on every machine."""
+    return max(1e8, min(1e6 * nodes, 1e9), 1e4 * nodes)
+
+
 def choose_cap(hierarchy: Hierarchy, network: Network, q: int, max_degree: int | None) -> int:
     """The largest degree of an inner node: the one asked for, or the largest that keeps to the memory budget."""
     if max_degree is not None and (max_degree < 0 or max_degree != int(max_degree)):
@@ -95,7 +98,7 @@ def choose_cap(hierarchy: Hierarchy, network: Network, q: int, max_degree: int |
         return 0
     if max_degree is not None:
         return int(max_degree)
-    budget = HUB_BUDGET * max(1, network.size / HUB_BUDGET_NODES) / BYTES_PER_ODE
+    budget = hub_budget(network.size) / BYTES_PER_ODE
     top = int(network.degree.max())
     if top <= LOWEST_AUTOMATIC_CAP or count_odes(hierarchy, network, top, q) <= budget:
         return top

@@ -21,7 +21,8 @@ def on_processes(study: Study, points: list[Point], workers: int) -> Finished:
     """Each worker has a pool of its own, so one that dies takes only its current point with it."""
     from loky import ProcessPoolExecutor
 
-    todo, pools = points[::-1], {}  # type: ignore[var-annotated]
+    todo = points[::-1]
+    pools: dict[int, ProcessPoolExecutor] = {}
     done: queue.Queue[tuple[Point, dict[str, Any]]] = queue.Queue()
 
     def serve(worker: int) -> None:

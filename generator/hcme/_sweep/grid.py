@@ -105,7 +105,7 @@ def sweep(
             if progress:
                 progress(count / len(points))
 
-    kept = [(point, record) for point in points if (record := records[point.number])]
+    kept = [(point, stored) for point in points if (stored := records[point.number])]
     for notice in list(dict.fromkeys(notice for _, record in kept for notice in record["notices"]))[:5]:
         warnings.warn(notice, stacklevel=2)
     tables = tabulate(model, list(grid), times, kept)

@@ -79,7 +79,7 @@ class Comparison:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The figure of the observables and the local errors, saved if there is a `path`."""
-        truth = self.reference.result
+        truth: Any = self.reference.result
         names = [*truth.observables]
         names = names if len(names) > 1 else [*truth.states[1:3], *names]
         labels = [f"P({name})" if name in truth.states else name for name in names]

@@ -91,7 +91,7 @@ def simulate(
         share = moments.count / moments.ended if surviving else None
         mean, errors = (_shaped(rates, times, table, degree, nodes, edges) for table in (moments.mean, moments.error))
         if degree is None:
-            shares = [
+            shares: list[Any] = [
                 sum(counts) / moments.count if wanted else None for counts, wanted in zip(zip(*tallies), (nodes, edges))
             ]
             spread = [p if p is None else np.sqrt(p * (1 - p) / (moments.count - 1 or np.nan)) for p in shares]

@@ -30,7 +30,7 @@ class Simulator:
         self.arrays = [
             *(network.start, network.head, graph.sources, graph.targets, graph.arc_edge),
             *(_shared_if_alike(told), _shared_if_alike(node_values)),
-            stacked([at_arcs[name] for name in process.edge], arcs.shape if process.timed_sums else (0,)),
+            stacked([at_arcs[name] for name in process.edge if process.timed_sums], arcs.shape),
             *(np.cumsum(start, axis=1), times, stops, node_weights, edge_weights),
         ]
         self.arrays = [np.ascontiguousarray(array) for array in self.arrays]
