@@ -1,0 +1,2197 @@
+# Hierarchical cavity master equations, written by hcme 0.1.0.
+#
+# Model:   sis
+# Method:  cavity closure, level 2, average over random regular graphs of degree 4
+# Command: hcme generate sis --level 2 --ensemble regular:4 -o module_1.py
+#
+#     format = 1
+#     name = "sis"
+#     description = "Epidemic without immunity"
+#     states = { S = 0, I = 1 }
+#
+#     [parameters]
+#     beta = 0.4
+#     mu = 0.4
+#
+#     [edge]
+#     weight = 1
+#
+#     [rates]
+#     "S -> I" = "beta * sum(weight * (nb == I))"
+#     "I -> S" = "mu"
+#
+#     [observables]
+#     discordant = { edge = "s != nb" }
+"""The equations as a system of ODEs. Needs only NumPy and SciPy.
+
+    system = System(**parameters)
+    result = system.solve(system.initial(STATES[0]), times=[0, 1, 2])
+
+The model's rates and the method's sets are in the last two parts of this file. The parts before them lay those
+sets out, close them and integrate them, and are the same for every model.
+"""
+
+import difflib
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Graphs as arrays: an edge list as it was given, and the arcs that sets are grown on.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True)
+class EdgeList:
+    """Node labels, and edges as pairs of places in them. In the quantities, NaN stands for the default."""
+
+    labels: Sequence[Hashable]
+    sources: np.ndarray
+    targets: np.ndarray
+    directed: bool = False
+    edge_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    node_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection[str]) -> EdgeList:
+    """From a networkx graph, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+    if hasattr(graph, "edge_data"):
+        return graph
+    if hasattr(graph, "is_directed"):
+        place = {label: number for number, label in enumerate(graph)}
+        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
+        return EdgeList(
+            list(place),
+            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
+            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
+            graph.is_directed(),
+            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
+            _attributes("node", nodes, node_names, node_names),
+        )
+    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
+        raise ValueError("the graph must be a networkx graph, or a square NumPy or SciPy adjacency matrix")
+    from scipy import sparse
+
+    matrix = sparse.csr_array(graph, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
+        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
+    directed = bool((matrix != matrix.T).nnz)
+    if directed:
+        warnings.warn("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j", stacklevel=2)
+    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
+    weights = {"weight": entries.data.astype(float)}
+    return EdgeList(range(graph.shape[0]), entries.row, entries.col, directed, weights)
+
+
+def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name in sorted(names):
+        given = [number for number, item in enumerate(items) if name in item[-1]]
+        if not given:
+            continue
+        columns[name] = np.full(len(items), np.nan)
+        for number in given if name in used else ():
+            try:
+                columns[name][number] = value = float(items[number][-1][name])
+            except (TypeError, ValueError):
+                value = np.nan
+            if value - value != 0:
+                *ends, data = items[number]
+                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
+    return columns
+
+
+class Network:
+    """Each link as two opposite arcs, sorted by tail. A directed graph links two nodes if either hears the other."""
+
+    def __init__(self, size: int, first: np.ndarray, second: np.ndarray) -> None:
+        tail, head = np.concatenate([first, second]), np.concatenate([second, first])
+        self.size = size
+        self.degree = np.bincount(tail, minlength=size)
+        # Neighbours in order of degree, so that sets with the same degrees get the same shape.
+        order = np.argsort(tail.astype(np.int64) * (len(tail) + 1) + self.degree[head], kind="stable")
+        place = np.empty(len(tail), dtype=np.int32)
+        place[order] = np.arange(len(tail))
+        self.tail, self.head = tail[order].astype(np.int32), head[order].astype(np.int32)
+        self.reverse = np.roll(place, len(first))[order]
+        self.link_arc = place[: len(first)].copy()
+        self.start = np.concatenate([[0], np.cumsum(self.degree)])
+
+    @classmethod
+    def regular(cls, degree: int) -> "Network":
+        """Two nodes joined `degree` times: the smallest graph whose computation tree is the regular tree."""
+        return cls(2, np.zeros(degree, dtype=int), np.ones(degree, dtype=int))
+
+    def arcs_from(self, nodes: np.ndarray, degree: int) -> np.ndarray:
+        return (self.start[nodes][:, None] + np.arange(degree)).astype(np.int32)
+
+
+class Graph:
+    """A cleaned edge list on its network.
+
+    Edge e runs from `sources[e]` to `targets[e]`, and its target hears it through the arc `edge_arc[e]`.
+    An arc whose tail hears its head has that edge in `arc_edge`; any other has -1.
+    """
+
+    def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
+        self.labels, self.directed, self.node_data = given.labels, given.directed, given.node_data
+        size = len(given.labels)
+        if not size:
+            raise ValueError("the graph has no nodes")
+        for name in given.edge_data:
+            if name not in edge_names and not (given.edge_data[name] == 1).all():
+                warnings.warn(f"the model has no edge quantity {name!r}, so the graph's is not used", stacklevel=2)
+        data = {name: values for name, values in given.edge_data.items() if name in edge_names}
+        kept = self._distinct_edges(given, data)
+        self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
+        self.edge_data = {name: values[kept] for name, values in data.items()}
+        first = link = np.arange(len(kept))
+        if self.directed:
+            _, first, link = np.unique(self._keys(self.sources, self.targets, False), True, True)
+        self.network = network = Network(size, self.sources[first], self.targets[first])
+        arcs = network.link_arc[link]
+        self.edge_arc = np.where(network.tail[arcs] == self.targets, arcs, network.reverse[arcs])
+        self.arc_edge = np.full(len(network.tail), -1, dtype=np.int32)
+        self.arc_edge[self.edge_arc] = np.arange(len(kept))
+        if not self.directed:
+            self.arc_edge[network.reverse[self.edge_arc]] = np.arange(len(kept))
+
+    def _keys(self, sources: np.ndarray, targets: np.ndarray, ordered: bool) -> np.ndarray:
+        if not ordered:
+            sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+        return sources.astype(np.int64) * len(self.labels) + targets
+
+    def _distinct_edges(self, given: EdgeList, data: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Drop self-loops, and keep the last mention of each edge."""
+        loops = given.sources == given.targets
+        if loops.any():
+            example = self.labels[given.sources[loops][0]]
+            warnings.warn(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}", stacklevel=2)
+        keys = self._keys(given.sources, given.targets, given.directed)
+        order = np.flatnonzero(~loops)[np.argsort(keys[~loops], kind="stable")]
+        repeated = keys[order[1:]] == keys[order[:-1]]
+        earlier, later = order[:-1][repeated], order[1:][repeated]
+        for name, values in data.items():
+            clashes = later[~np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True)]
+            if len(clashes):
+                ends = self.labels[given.sources[clashes[0]]], self.labels[given.targets[clashes[0]]]
+                warnings.warn(
+                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands",
+                    stacklevel=2,
+                )
+        loops[earlier] = True
+        return np.flatnonzero(~loops)
+
+    @cached_property
+    def places(self) -> dict[Hashable, int]:
+        return {label: place for place, label in enumerate(self.labels)}
+
+    @cached_property
+    def edges(self) -> list[tuple[Hashable, Hashable]]:
+        return [(self.labels[a], self.labels[b]) for a, b in zip(self.sources.tolist(), self.targets.tolist())]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# A method as data: the pattern that each family of sets follows.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True)
+class Inner:
+    """An inner node of a pattern; all its neighbours are in the set.
+
+    Each of `arms` goes on into one onward neighbour, and there is a set for each way to choose those. With `every`,
+    the one arm goes into all of them. An arm ends where the graph does, or at a hub.
+    """
+
+    arms: tuple["Inner", ...] = ()
+    every: bool = False
+
+
+@dataclass(frozen=True)
+class Family:
+    """The sets that grow from each node (one end), or from each edge (two ends; None is an outer node).
+
+    `frozen` makes the first end an origin. `among` says where the family applies: where a moving end can be inner
+    ("inner"), where none can ("hubs"), or at "isolated" nodes. With `rooted_donors`, a donor's origin must lie
+    between the first end and the outer node that it serves.
+    """
+
+    ends: tuple[Inner | None, ...]
+    frozen: bool = False
+    among: str = "inner"
+    rooted_donors: bool = False
+
+    @property
+    def oriented(self) -> bool:
+        return self.frozen or self.ends[0] != self.ends[-1]
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    level: int
+    families: tuple[Family, ...]
+
+    @property
+    def cavity(self) -> bool:
+        """Whether the donors are cavity densities, rather than local ones."""
+        return any(family.frozen for family in self.families)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Every set of a family on a network, grouped by shape.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A tree whose nodes are the axes of a density. Axis 0 is its root."""
+
+    parents: tuple[int, ...]
+    inner: frozenset[int]
+    centres: int
+    frozen: bool
+
+    @cached_property
+    def neighbours(self) -> tuple[tuple[int, ...], ...]:
+        around: list[list[int]] = [[] for _ in self.parents]
+        for axis, parent in enumerate(self.parents[1:], 1):
+            around[axis].append(parent)
+            around[parent].append(axis)
+        return tuple(map(tuple, around))
+
+    @property
+    def moving(self) -> range:
+        return range(self.frozen, len(self.parents))
+
+    def path_to_root(self, axis: int) -> list[int]:
+        return [axis, *self.path_to_root(self.parents[axis])] if axis else [0]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Sets of one shape: `vertices[member, axis]`, and the arc that reaches each axis from its parent."""
+
+    family: Family
+    shape: Shape
+    vertices: np.ndarray
+    arcs: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.vertices)
+
+    def arc(self, network: Network, tail: int, head: int) -> np.ndarray:
+        return self.arcs[:, head] if self.shape.parents[head] == tail else network.reverse[self.arcs[:, tail]]
+
+
+def anchors(family: Family, network: Network, hub: np.ndarray) -> np.ndarray:
+    """The nodes, or the arcs, that the family's sets grow from."""
+    if family.among == "isolated":
+        return np.flatnonzero(network.degree == 0)
+    if len(family.ends) == 1:
+        return np.flatnonzero((hub == (family.among == "hubs")) & (network.degree > 0))
+    arcs = np.arange(len(network.head)) if family.oriented else network.link_arc
+    only_hubs = hub[network.head[arcs]] & (family.frozen | hub[network.tail[arcs]])
+    return arcs[only_hubs == (family.among == "hubs")]
+
+
+def grow(family: Family, network: Network, hub: np.ndarray) -> list[Batch]:
+    roots = anchors(family, network, hub).astype(np.int32)
+    centres = len(family.ends)
+    if centres == 1:
+        vertices, arcs = roots[:, None], np.full((len(roots), 1), -1, dtype=np.int32)
+    else:
+        arcs = np.stack([network.reverse[roots], roots], axis=1)
+        vertices = network.head[arcs]
+    seed = Batch(family, Shape((-1, 0)[:centres], frozenset(), centres, family.frozen), vertices, arcs)
+    stack = [(seed, [(axis, end) for axis, end in enumerate(family.ends) if end])] if len(roots) else []
+    found: dict[Shape, list[Batch]] = {}
+    while stack:
+        batch, pending = stack.pop()
+        if pending:
+            stack += [(grown, pending[1:] + arms) for grown, arms in _open(batch, *pending[0], network, hub)]
+        else:
+            found.setdefault(batch.shape, []).append(batch)
+    return [
+        Batch(family, shape, np.concatenate([b.vertices for b in parts]), np.concatenate([b.arcs for b in parts]))
+        for shape, parts in found.items()
+    ]
+
+
+def _open(
+    batch: Batch, axis: int, pattern: Inner, network: Network, hub: np.ndarray
+) -> Iterator[tuple[Batch, list[tuple[int, Inner]]]]:
+    """Make `axis` inner by adding its neighbours. The batch splits by the degree there; a hub stays outer."""
+    shape, at = batch.shape, batch.vertices[:, axis]
+    degrees = np.where(hub[at], -1, network.degree[at])
+    for degree in (np.flatnonzero(np.bincount(degrees + 1)) - 1).tolist():
+        vertices, arcs = batch.vertices[degrees == degree], batch.arcs[degrees == degree]
+        if degree < 0:
+            yield Batch(batch.family, shape, vertices, arcs), []
+            continue
+        onward = network.arcs_from(vertices[:, axis], degree)
+        if shape.neighbours[axis]:
+            onward = onward[onward != network.reverse[arcs[:, axis]][:, None]].reshape(len(arcs), degree - 1)
+        width = onward.shape[1]
+        arms = (pattern.arms * width if pattern.every else pattern.arms)[:width]
+        orders = np.array(list(_choices(arms, list(range(width)))), dtype=int)
+        onward = onward[:, orders].reshape(len(arcs) * len(orders), width)
+        grown = Batch(
+            batch.family,
+            Shape(shape.parents + (axis,) * width, shape.inner | {axis}, shape.centres, shape.frozen),
+            np.hstack([vertices.repeat(len(orders), axis=0), network.head[onward]]),
+            np.hstack([arcs.repeat(len(orders), axis=0), onward]),
+        )
+        yield grown, list(enumerate(arms, len(shape.parents)))
+
+
+def _choices(arms: tuple[Inner, ...], free: list[int]) -> Iterator[list[int]]:
+    """Each way to give the arms a neighbour each, as an order of the neighbours. Equal arms are adjacent."""
+    if not arms:
+        yield free
+        return
+    equal = arms.count(arms[0])
+    for chosen in combinations(free, equal):
+        for rest in _choices(arms[equal:], [place for place in free if place not in chosen]):
+            yield [*chosen, *rest]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The sets of the random regular average and their closures, reduced by symmetry.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True)
+class Loan:
+    """A donor's share in a closed rate. The donor is set number `donor`, where the outer node is `axis`.
+
+    The donor's axes `kept` are the receiver's axes `onto`.
+    """
+
+    share: float
+    donor: int
+    axis: int
+    kept: tuple[int, ...]
+    onto: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Role:
+    """`count` interchangeable moving nodes, of which `axis` is one. Outer nodes above level 1 have loans."""
+
+    axis: int
+    count: int
+    loans: tuple[Loan, ...] = ()
+
+
+@dataclass(frozen=True)
+class AverageSet:
+    shape: Shape
+    roles: tuple[Role, ...]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The joint states of a tree, one for each orbit of its automorphisms.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class Orbits:
+    """Counts, lists and ranks orbits without listing the states in them.
+
+    An orbit is the root's state and, for each group of interchangeable branches, a multiset of their orbits.
+    A tree centred on an edge has a root without an axis.
+    """
+
+    def __init__(self, q: int, axis: int | None, colour: Hashable, branches: Sequence["Orbits"]) -> None:
+        self.q, self.axis, self.own = q, axis, 1 if axis is None else q
+        groups: dict[Hashable, list[Orbits]] = {}
+        for branch in sorted(branches, key=lambda branch: repr(branch.kind)):
+            groups.setdefault(branch.kind, []).append(branch)
+        self.groups = list(groups.values())
+        self.kind: Hashable = (colour, tuple((kind, len(group)) for kind, group in groups.items()))
+        self.multisets = [math.comb(group[0].count + len(group) - 1, len(group)) for group in self.groups]
+        self.count: int = self.own * math.prod(self.multisets)
+
+    @classmethod
+    def rooted(cls, shape: Shape, q: int, axis: int, colours: Mapping[int, Hashable], parent: int = -1) -> "Orbits":
+        """Under the automorphisms that fix `axis` and the origin, and keep the colours."""
+        branches = [cls.rooted(shape, q, other, colours, axis) for other in shape.neighbours[axis] if other != parent]
+        return cls(q, axis, (shape.frozen and axis == 0, colours.get(axis, "")), branches)
+
+    @classmethod
+    def of(cls, shape: Shape, q: int) -> "Orbits":
+        if shape.frozen or shape.centres == 1:
+            return cls.rooted(shape, q, 0, {})
+        return cls(q, None, "", [cls.rooted(shape, q, 0, {}, 1), cls.rooted(shape, q, 1, {}, 0)])
+
+    def within(self, axes: Sequence[int]) -> "Orbits":
+        """The part on `axes`, whose branches are interchangeable only where they are in the whole tree."""
+        branches = [branch.within(axes) for group in self.groups for branch in group if branch.axis in axes]
+        return Orbits(self.q, self.axis, self.kind, branches)
+
+    def roles(self, above: tuple[Hashable, ...] = ()) -> dict[int, Hashable]:
+        """A label for each axis; two axes have the same one if an automorphism maps one onto the other."""
+        role = (*above, self.kind)
+        roles: dict[int, Hashable] = {} if self.axis is None else {self.axis: role}
+        for group in self.groups:
+            for branch in group:
+                roles.update(branch.roles(role))
+        return roles
+
+    @cached_property
+    def _binomials(self) -> list[np.ndarray]:
+        """For each group, entry [i, c] is C(c + i, i + 1): the combinatorial number system ranks multisets."""
+        tables = []
+        for group in self.groups:
+            rows = [np.arange(group[0].count)]
+            for _ in group[1:]:
+                rows.append(np.cumsum(rows[-1]))
+            tables.append(np.array(rows))
+        return tables
+
+    def representatives(self, axes: int) -> np.ndarray:
+        """One joint state from each orbit, as states[axis, orbit]."""
+        states = np.zeros((axes, self.count), dtype=np.uint8)
+        self._unrank(np.arange(self.count), states)
+        return states
+
+    def _unrank(self, ranks: np.ndarray, states: np.ndarray) -> None:
+        for group, count, table in reversed(list(zip(self.groups, self.multisets, self._binomials))):
+            ranks, left = np.divmod(ranks, count)
+            for branch, row in zip(group[::-1], table[::-1]):
+                chosen = np.searchsorted(row, left, side="right") - 1
+                left = left - row[chosen]
+                branch._unrank(chosen, states)
+        if self.axis is not None:
+            states[self.axis] = ranks
+
+    def rank(self, states: np.ndarray, log_size: np.ndarray | None = None) -> np.ndarray:
+        """The orbit of each column of `states`. The log of the number of states in it is added to `log_size`."""
+        ranks = np.zeros(states.shape[1], dtype=np.int64) if self.axis is None else states[self.axis].astype(np.int64)
+        for group, count, table in zip(self.groups, self.multisets, self._binomials):
+            members = np.sort([branch.rank(states, log_size) for branch in group], axis=0)
+            ranks = ranks * count + np.take_along_axis(table, members, axis=1).sum(axis=0)
+            if log_size is not None:
+                run = np.ones(len(ranks))
+                for place in range(1, len(group)):
+                    run = np.where(members[place] == members[place - 1], run + 1, 1)
+                    log_size += np.log((place + 1) / run)
+        return ranks
+
+    def log_size(self, states: np.ndarray) -> np.ndarray:
+        log_size = np.zeros(states.shape[1])
+        self.rank(states, log_size)
+        return log_size
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# How large a system is, worked out before anything is built.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# The stepper's nine vectors, the rate tables and the indices.
+BYTES_PER_ODE = 96
+LOWEST_AUTOMATIC_CAP = 4
+# Counts saturate here, far above any memory and safely below overflow.
+HUGE = 1e100
+
+
+def machine_memory() -> float:
+    """Bytes of memory, or the container's or the process's limit where that is lower."""
+    limits = [2.0**40]
+    with suppress(AttributeError, ImportError, ValueError):
+        import resource
+
+        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def in_words(count: float) -> str:
+    return "more than 1e90" if count > 1e90 else f"{count:,.0f}" if count < 1e12 else f"{float(count):.1e}"
+
+
+def in_bytes(count: float) -> str:
+    if count >= 1e12:
+        return f"{in_words(count / 1e9)} GB"
+    return f"{count / 1e9:.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 0.1):.1f} MB"
+
+
+def require_memory(needed: float, what: str, advice: Callable[[], str]) -> None:
+    if needed > machine_memory():
+        raise MemoryError(
+            f"{what} would need {in_bytes(needed)} of memory, and there is {in_bytes(machine_memory())}; {advice()}"
+        )
+
+
+def count_states(family: Family, network: Network, hub: np.ndarray, q: int) -> float:
+    """The joint states of all the family's sets; with q = 1, the number of sets."""
+    roots = anchors(family, network, hub)
+    if not len(roots):
+        return 0.0
+
+    def beyond(pattern: Inner | None, nodes: np.ndarray, back: np.ndarray | None) -> np.ndarray:
+        """Summed over the ways to grow `pattern` at `nodes` without the arcs `back`: the states of what grows."""
+        if pattern is None:
+            return np.full(len(nodes), float(q))
+
+        def total(values: np.ndarray) -> np.ndarray:
+            sums = np.bincount(network.tail, values, network.size)[nodes]
+            return sums if back is None else np.maximum(sums - values[back], 0)
+
+        width = network.degree[nodes] - (back is not None)
+        exponent = (width + 1) * np.log(q)
+        if pattern.arms:
+            arm = beyond(pattern.arms[0], network.head, network.reverse) / q
+            if pattern.every:
+                exponent = exponent + total(np.log(arm))
+            else:
+                one = total(arm)
+                ways = one if len(pattern.arms) == 1 else np.where(width > 1, (one**2 - total(arm**2)) / 2, one)
+                exponent = exponent + np.log(np.maximum(ways, 1))
+        return np.where(hub[nodes], q, np.exp(np.minimum(exponent, np.log(HUGE))))
+
+    if len(family.ends) == 1:
+        return float(np.rint(beyond(family.ends[0], roots, None)).sum())
+    near = beyond(family.ends[0], network.tail[roots], roots)
+    return float(np.rint(near * beyond(family.ends[1], network.head[roots], network.reverse[roots])).sum())
+
+
+def count_odes(hierarchy: Hierarchy, network: Network, cap: int, q: int) -> float:
+    return sum(count_states(family, network, network.degree > cap, q) for family in hierarchy.families)
+
+
+def hub_budget(nodes: int) -> float:
+    """Bytes: 1 MB a node, but from 100 MB to 1 GB; and 10 kB a node beyond that. The same on every machine."""
+    return max(1e8, min(1e6 * nodes, 1e9), 1e4 * nodes)
+
+
+def choose_cap(hierarchy: Hierarchy, network: Network, q: int, max_degree: int | None) -> int:
+    """The largest degree of an inner node: the one asked for, or the largest that keeps to the memory budget."""
+    if max_degree is not None and (max_degree < 0 or max_degree != int(max_degree)):
+        raise ValueError(f"the maximum degree must be a whole number, 0 or more, not {max_degree!r}")
+    if hierarchy.level == 1:
+        return 0
+    if max_degree is not None:
+        return int(max_degree)
+    budget = hub_budget(network.size) / BYTES_PER_ODE
+    top = int(network.degree.max())
+    if top <= LOWEST_AUTOMATIC_CAP or count_odes(hierarchy, network, top, q) <= budget:
+        return top
+    cap = LOWEST_AUTOMATIC_CAP
+    while count_odes(hierarchy, network, cap + 1, q) <= budget:
+        cap += 1
+    return cap
+
+
+def average_bytes(orbits: float, axes: float, q: int, jumps: int) -> float:
+    """An orbit holds a gain and a loss term for each jump of each node that the symmetry leaves distinct."""
+    distinct = min(axes, 1 + np.log2(float(orbits)))
+    return orbits * (BYTES_PER_ODE + 16 * axes + 80 * distinct * jumps / q)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The closure rule: which donors serve an outer node, and which nodes they keep.
+#
+# Kept nodes lie behind the outer node's one neighbour in the set, within level - 1 steps. Each is named by a code of
+# the walk that reaches it, so two sets hold the same node of the computation tree exactly where their codes agree.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What a set holds within reach of `axis`, through its neighbour `axes[0]`."""
+
+    batch: Batch
+    axis: int
+    axes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Matches:
+    """One row for each receiver and donor, sorted by receiver.
+
+    `columns[row, c]` is the place in the donor's view of the receiver's node `axes[c]`, or -1 if it is not kept.
+    """
+
+    axes: tuple[int, ...]
+    receivers: np.ndarray
+    views: np.ndarray
+    donors: np.ndarray
+    columns: np.ndarray
+
+
+def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The ranges starts[i] … starts[i] + counts[i], one after another."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
+class Donors:
+    """Every inner node of every density that may be a donor, indexed by the arc that it looks along."""
+
+    def __init__(self, hierarchy: Hierarchy, batches: list[Batch], network: Network, hub: np.ndarray) -> None:
+        self.network, self.cavity, self.reach = network, hierarchy.cavity, hierarchy.level - 1
+        self.base = int(network.degree[~hub].max(initial=0)) + 1
+        if self.base ** (self.reach - 1) >= 2**63:
+            raise MemoryError(f"level {hierarchy.level} is out of reach at degree {self.base - 1}")
+        seen = [
+            self._look(batch, axis, through, slice(None))
+            for batch in batches
+            if batch.shape.frozen == self.cavity
+            for axis in sorted(batch.shape.inner)
+            for through in ([batch.shape.parents[axis]] if self.cavity else batch.shape.neighbours[axis])
+        ]
+        self.views = [view for view, _, _ in seen]
+        sizes = np.array([len(view.batch) for view in self.views], dtype=int)
+        self.first = np.cumsum(sizes) - sizes
+        self.view = np.repeat(np.arange(len(seen), dtype=np.int32), sizes)
+        self.codes = np.full((sizes.sum(), max((len(view.axes) for view in self.views), default=0)), -1)
+        self.origin = np.full(sizes.sum(), -1)
+        arcs = np.empty(sizes.sum(), dtype=np.int32)
+        for first, (view, along, codes) in zip(self.first, seen):
+            rows = slice(first, first + len(along))
+            arcs[rows], self.codes[rows, : len(view.axes)] = along, codes
+            if self.cavity:
+                self.origin[rows] = codes[:, view.axes.index(0)]
+        self.by_arc = np.argsort(arcs, kind="stable")
+        self.count = np.bincount(arcs, minlength=len(network.head))
+        self.start = np.cumsum(self.count) - self.count
+
+    def _look(
+        self, batch: Batch, axis: int, through: int, members: np.ndarray | slice
+    ) -> tuple[View, np.ndarray, np.ndarray]:
+        along = batch.arc(self.network, axis, through)[members]
+        codes = {through: np.zeros(len(along), dtype=np.int64)}
+        front = [through]
+        for _ in range(self.reach - 1):
+            steps = [(a, b) for a in front for b in batch.shape.neighbours[a] if b != axis and b not in codes]
+            for a, b in steps:
+                turn = batch.arc(self.network, a, b)[members] - self.network.start[batch.vertices[members, a]]
+                codes[b] = codes[a] * self.base + turn + 1
+            front = [b for _, b in steps]
+        return View(batch, axis, tuple(codes)), along, np.stack(list(codes.values()), axis=1)
+
+    def match(self, batch: Batch, axis: int, members: np.ndarray) -> Matches:
+        """Of the eligible donors for this outer node of these members, those that keep the most nodes."""
+        view, along, codes = self._look(batch, axis, batch.shape.neighbours[axis][0], members)
+        receivers = np.repeat(np.arange(len(members)), self.count[along])
+        donors = self.by_arc[spread(self.start[along], self.count[along])]
+        if self.cavity:
+            allowed = batch.shape.path_to_root(axis) if batch.family.rooted_donors else view.axes
+            origins = codes[:, [column for column, node in enumerate(view.axes) if node in allowed]]
+            eligible = (origins[receivers] == self.origin[donors][:, None]).any(axis=1)
+            receivers, donors = receivers[eligible], donors[eligible]
+        columns = np.full((len(donors), len(view.axes)), -1, dtype=np.int16)
+        offered = self.codes[donors]
+        for column in range(len(view.axes)):
+            row, place = np.nonzero(offered == codes[receivers, column][:, None])
+            columns[row, column] = place
+        kept = (columns >= 0).sum(axis=1)
+        best = kept == np.maximum.reduceat(kept, np.flatnonzero(np.diff(receivers, prepend=-1)))[receivers]
+        views = self.view[donors[best]]
+        return Matches(view.axes, members[receivers[best]], views, donors[best] - self.first[views], columns[best])
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Messages about names that were not recognised.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> str:
+    """Say that `name` is not among `known`, and offer the nearest one."""
+    choices = [str(choice) for choice in known]
+    folded = {choice.casefold(): choice for choice in choices[:20_000]}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    message = f"unknown {kind} {name!r}"
+    if near:
+        message += f"; did you mean {folded[near[0]]!r}?"
+    if 0 < len(choices) <= 16:
+        message += f" (known: {', '.join(choices)})"
+    return message
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# A model's rates as NumPy functions, and their values on one graph.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+Values = dict[str, Any]
+# Rounding can push a rate that should vanish this far below zero.
+RATE_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Process:
+    """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
+
+    `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
+    `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
+    `switches` gives the times at which a rate may be discontinuous.
+    """
+
+    name: str
+    states: tuple[str, ...]
+    jumps: tuple[tuple[int, int], ...]
+    parameters: Mapping[str, float]
+    node: Mapping[str, float]
+    edge: Mapping[str, float]
+    summands: Callable[[Values], list[list[Any]]]
+    rates: Callable[[Values, Any], list[Any]]
+    switches: Callable[[Values], list[Any]]
+    node_observables: Callable[[Values], dict[str, list[Any]]]
+    edge_observables: Callable[[Values], dict[str, list[Any]]]
+    observables: tuple[str, ...]
+    nonlinear: tuple[int, ...]
+    nonlinear_sums: tuple[int, ...]
+    timed: bool
+    timed_sums: bool
+    timed_observables: bool
+
+
+def finite(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite and numeric, not {value!r:.80}")
+    return array
+
+
+def place_of(graph: Graph, label: Hashable) -> int:
+    if label not in graph.places:
+        raise ValueError(unknown("node", label, graph.labels))
+    return graph.places[label]
+
+
+def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Numbers and arrays, broadcast to `shape` and set side by side on a last axis."""
+    table = np.empty((*shape, len(columns)))
+    for place, column in enumerate(columns):
+        table[..., place] = column
+    return table
+
+
+class Rates:
+    """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number."""
+
+    def __init__(self, process: Process, graph: Graph, settings: Mapping[str, Any]) -> None:
+        self.process, self.graph, self.network = process, graph, graph.network
+        self.q = len(process.states)
+        defaults = {**process.parameters, **process.node, **process.edge}
+        for name in settings:
+            if name not in defaults:
+                raise ValueError(unknown("parameter", name, defaults))
+        self.of_node: Values = {}
+        self.of_edge: Values = {}
+        for name, default in defaults.items():
+            self._set(name, settings.get(name, default), default)
+        self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
+        self.uniform = len(self.settings) == len(defaults) and not graph.directed
+        heard = self.network.tail[graph.arc_edge >= 0]
+        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
+
+    def _set(self, name: str, setting: Any, default: float) -> None:
+        process, graph = self.process, self.graph
+        given = (graph.edge_data if name in process.edge else graph.node_data if name in process.node else {}).get(name)
+        if name in process.node and isinstance(setting, Mapping):
+            given = np.full(self.network.size, np.nan) if given is None else given.copy()
+            given[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
+            setting = default
+        value = finite(name, setting)
+        if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
+            raise ValueError(f"{name} takes one number" + ", or one for each node" * (name in process.node))
+        if given is not None and len(given) and not value.ndim:
+            value = np.where(np.isnan(given), value, given)
+        if value.ndim and (value == value[0]).all():
+            value = value[0]
+        (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
+
+    def at_nodes(self, nodes: np.ndarray, t: float) -> Values:
+        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": np.float64(t)}
+
+    def at_arcs(self, arcs: np.ndarray, t: float) -> Values:
+        edges = self.graph.arc_edge[arcs]
+        own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
+        return self.at_nodes(self.network.tail[arcs], t) | own
+
+    def contributions(self, arcs: np.ndarray, t: float) -> np.ndarray:
+        """What the head of each arc adds to the sums of its tail, as [*arcs.shape, state, sum]."""
+        with np.errstate(all="ignore"):
+            summands = self.process.summands(self.at_arcs(arcs, t))
+        table = stacked([by_state[v] for v in range(self.q) for by_state in summands], arcs.shape)
+        table[self.graph.arc_edge[arcs] < 0] = 0
+        return table.reshape(*arcs.shape, self.q, len(summands))
+
+    def evaluate(self, nodes: np.ndarray, sums: np.ndarray, t: float) -> np.ndarray:
+        """The rates [node, row, jump] for sums [node, row, sum]."""
+        with np.errstate(all="ignore"):
+            rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
+        return stacked(rates, sums.shape[:2])
+
+    def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
+        if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
+            node, row, jump = np.argwhere(~((rates >= -RATE_ROUNDING) & (rates < np.inf)))[0]
+            raise self.bad_rate(nodes[node], jump, rates[node, row, jump], t)
+        return np.maximum(rates, 0)
+
+    def bad_rate(self, node: int, jump: int, rate: float, t: float) -> ValueError:
+        source, target = (self.process.states[state] for state in self.process.jumps[jump])
+        values = self.at_nodes(np.array(node), t) | self.settings
+        shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '
+        message += f"{self.graph.labels[node]!r} ({shown}); a rate must be finite and not negative"
+        if not np.isfinite(rate):
+            message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
+        return ValueError(message)
+
+    def switch_times(self) -> np.ndarray:
+        found = [np.empty(0)]
+        if self.process.timed:
+            at_nodes = self.at_nodes(np.arange(self.network.size), 0) | dict.fromkeys(self.of_edge, np.float64("nan"))
+            for values in (at_nodes, self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)):
+                with np.errstate(all="ignore"):
+                    found += [np.ravel(times) for times in self.process.switches(values)]
+        times = np.unique(np.concatenate(found))
+        return times[np.isfinite(times)]
+
+    def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """By name: the value [node, state], and the value [edge, source's state, target's state]."""
+        graph, q = self.graph, self.q
+
+        def heard(arcs: np.ndarray) -> dict[str, np.ndarray]:
+            tables = self.process.edge_observables(self.at_arcs(arcs, t))
+            return {name: stacked(table, arcs.shape).reshape(-1, q, q) for name, table in tables.items()}
+
+        nodes = np.arange(len(graph.labels))
+        with np.errstate(all="ignore"):
+            tables = self.process.node_observables(self.at_nodes(nodes, t))
+            of_nodes = {name: stacked(table, nodes.shape) for name, table in tables.items()}
+            of_edges = {name: table.swapaxes(1, 2) for name, table in heard(graph.edge_arc).items()}
+            if not graph.directed:
+                back = heard(self.network.reverse[graph.edge_arc])
+                of_edges = {name: (table + back[name]) / 2 for name, table in of_edges.items()}
+        for name, table in [*of_nodes.items(), *of_edges.items()]:
+            if not np.isfinite(table).all():
+                raise ValueError(f"the observable {name!r} is not finite for some states at t = {t:g}")
+        return of_nodes, of_edges
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Where the densities of a batch lie in memory: side by side, with the member as the fastest axis.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def lane_parts(members: int, lanes: int) -> Iterator[tuple[int, int, int]]:
+    """Split a batch into arrays [block, state, lane], given as (first member, blocks, lanes).
+
+    What does not fill a block goes into narrower ones, so there is no padding. With 0 lanes it is one block.
+    """
+    first, width = 0, lanes or members
+    while first < members:
+        blocks = (members - first) // width
+        if blocks:
+            yield first, blocks, width
+        first, width = first + blocks * width, width // 2
+
+
+def interleave(table: np.ndarray, lanes: int, out: np.ndarray | None = None) -> np.ndarray:
+    """A table [member, entry] in that layout, flat."""
+    members, entries = table.shape
+    out = np.empty(table.size, dtype=table.dtype) if out is None else out
+    for first, blocks, width in lane_parts(members, lanes):
+        last = first + blocks * width
+        part = table[first:last].reshape(blocks, width, entries)
+        out[first * entries : last * entries].reshape(blocks, entries, width)[...] = part.swapaxes(1, 2)
+    return out
+
+
+@lru_cache(maxsize=64)
+def joint_states(q: int, axes: int) -> np.ndarray:
+    """Every joint state of so many axes, as [axis, row]; the first axis is the slowest."""
+    return np.indices((q,) * axes, dtype=np.uint8).reshape(axes, q**axes)
+
+
+def aligned(size: int) -> np.ndarray:
+    """An empty vector that starts on a cache line."""
+    spare = np.empty(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# True rates, tabulated once over the states of a node's neighbours (or at each time, if they depend on it).
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """Adds one neighbour to a list of cases: new case c is old case `previous[c]` with the neighbour in `state[c]`."""
+
+    previous: np.ndarray
+    state: np.ndarray
+
+
+def every_case(q: int, neighbours: int) -> list[Rung]:
+    return [Rung(*np.divmod(np.arange(q ** (count + 1)), q)) for count in range(neighbours)]
+
+
+def listed_cases(states: np.ndarray) -> list[Rung]:
+    """The cases that are the columns of states[neighbour, case]."""
+    return [Rung(np.arange(len(row)) * (place > 0), row) for place, row in enumerate(states)]
+
+
+class RateTable:
+    """The rates [case, jump] of each of `nodes`, whose neighbours are at the ends of `arcs[node]`.
+
+    Where all nodes are alike, one table is `shared`. Otherwise the tables are interleaved in `lanes`.
+    """
+
+    def __init__(self, rates: Rates, nodes: np.ndarray, arcs: np.ndarray, rungs: list[Rung], lanes: int) -> None:
+        self.shared = rates.uniform
+        self.rates, self.rungs, self.lanes = rates, rungs, lanes
+        self.nodes, self.arcs = (nodes[:1], arcs[:1]) if self.shared else (nodes, arcs)
+        self.cases = len(rungs[-1].state) if rungs else 1
+        self.values = np.empty(len(self.nodes) * self.cases * len(rates.process.jumps))
+        self.sums: np.ndarray | None = None
+
+    def refresh(self, t: float) -> None:
+        sums = self.sums
+        if sums is None:
+            added = self.rates.contributions(self.arcs, t)
+            sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
+            for place, rung in enumerate(self.rungs):
+                sums = sums[:, rung.previous] + added[:, place, rung.state]
+            if self.rates.process.timed and not self.rates.process.timed_sums:
+                self.sums = sums
+        table = self.rates.checked(self.nodes, self.rates.evaluate(self.nodes, sums, t), t)
+        interleave(table.reshape(len(self.nodes), -1), self.lanes, self.values)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The level-1 closure: a hub's rate, averaged over neighbours that are independent given its state.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# Neighbour sums that agree to this many digits of the largest term are the same sum.
+SUM_DIGITS = 14
+MAX_SUMS = 2**20
+MAX_LADDER = 2**26
+MAX_LISTED = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The distinct partial sums after each neighbour, for the hubs from number `first` on.
+
+    `moves[k][sum, state]` is the sum that follows when neighbour k is in that state; `table` has the final rates.
+    """
+
+    first: int
+    count: int
+    moves: list[np.ndarray]
+    table: RateTable
+
+
+class Hubs:
+    """Hub h owns the slots `start[h]` to `start[h + 1]`, one for each of its arcs.
+
+    A linear rate is `base[hub]` plus an `effect[slot, state]` of each neighbour. Other rates climb a ladder.
+    The closed rates fill a row for each slot and state of that neighbour, from `first_row`, then one for each hub.
+    """
+
+    def __init__(self, rates: Rates, nodes: np.ndarray, first_row: int) -> None:
+        self.rates, self.first_row = rates, first_row
+        network, jumps = rates.network, len(rates.process.jumps)
+        self.ladders: list[Ladder] = []
+        self.nodes, self.arcs = nodes, spread(network.start[nodes], network.degree[nodes])
+        if rates.process.nonlinear and len(nodes):
+            self._build_ladders()
+        self.start = np.concatenate([[0], np.cumsum(network.degree[self.nodes])])
+        self.rows = len(self.arcs) * rates.q + len(nodes)
+        self.base, self.effect = np.zeros((len(nodes), jumps)), np.zeros((len(self.arcs), rates.q, jumps))
+        self.slot, self.number = np.full(len(network.head), -1, dtype=np.int32), np.full(network.size, -1)
+        self.slot[self.arcs], self.number[self.nodes] = np.arange(len(self.arcs)), np.arange(len(nodes))
+
+    def rows_given(self, arcs: np.ndarray) -> np.ndarray:
+        """The rows [arc, state of its head] of the rate of the hub at each arc's tail."""
+        return self.first_row + self.slot[arcs][:, None] * self.rates.q + np.arange(self.rates.q)
+
+    def rows_alone(self, nodes: np.ndarray) -> np.ndarray:
+        return self.first_row + len(self.arcs) * self.rates.q + self.number[nodes][:, None]
+
+    def refresh(self, t: float) -> None:
+        for ladder in self.ladders:
+            ladder.table.refresh(t)
+        rates, process = self.rates, self.rates.process
+        linear = [jump for jump in range(len(process.jumps)) if jump not in process.nonlinear]
+        if not linear or not len(self.nodes):
+            return
+        added, tails = rates.contributions(self.arcs, t), rates.network.tail[self.arcs]
+        base = rates.evaluate(self.nodes, np.zeros((len(self.nodes), 1, added.shape[-1])), t)[..., linear]
+        with np.errstate(invalid="ignore"):
+            self.base[:, linear] = base[:, 0]
+            self.effect[..., linear] = rates.evaluate(tails, added, t)[..., linear] - base[self.number[tails]]
+            for extreme in (self.effect.min(axis=1), self.effect.max(axis=1)):
+                rates.checked(self.nodes, (self.base + np.add.reduceat(extreme, self.start[:-1]))[:, None], t)
+
+    def _build_ladders(self) -> None:
+        """Hubs whose neighbours add the same terms share a ladder, and ladders that begin alike share rungs."""
+        rates, network = self.rates, self.rates.network
+        terms, kinds = self._terms()
+        kind_of = np.zeros(len(network.head), dtype=int)
+        kind_of[self.arcs] = kinds
+        climbed: dict[tuple[int, int], tuple[int, np.ndarray, np.ndarray, Rung]] = {}
+        groups = list(self._groups(kind_of))
+        first = held = 0
+        for nodes, arcs, listed in groups:
+            if listed:
+                rungs = every_case(rates.q, arcs.shape[1])
+                moves = [np.arange(len(rung.state), dtype=np.int32).reshape(-1, rates.q) for rung in rungs]
+            else:
+                rungs, moves, rung_number, sums, length = [], [], -1, np.zeros((1, terms.shape[-1]), dtype=np.int64), 0
+                for kind in kind_of[arcs[0]].tolist():
+                    if (rung_number, kind) not in climbed:
+                        climbed[rung_number, kind] = len(climbed), *_climb(sums, terms[kind])
+                        held += 16 * len(sums) * (rates.q + terms.shape[-1])
+                    rung_number, sums, move, rung = climbed[rung_number, kind]
+                    rungs.append(rung)
+                    moves.append(move)
+                    length += len(sums)
+                    # Later rungs are no shorter, so a hopeless ladder shows early.
+                    if len(sums) > MAX_SUMS or length + len(sums) * (arcs.shape[1] - len(rungs)) > MAX_LADDER:
+                        raise self._too_many_sums(nodes[0])
+            held += 32 * len(rates.process.jumps) * len(rungs[-1].state) * (1 if rates.uniform else len(nodes))
+            require_memory(held, "averaging the rates of the hubs", lambda: "round the weights to fewer digits")
+            self.ladders.append(Ladder(first, len(nodes), moves, RateTable(rates, nodes, arcs, rungs, 1)))
+            first += len(nodes)
+        self.nodes = np.concatenate([nodes for nodes, _, _ in groups])
+        self.arcs = np.concatenate([arcs.ravel() for _, arcs, _ in groups])
+
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whole numbers [kind, state, sum] whose totals decide the rates, and each arc's kind."""
+        rates, q = self.rates, self.rates.q
+        if rates.process.timed_sums:
+            # Terms that change with time never merge, so count the neighbours by kind of edge and state.
+            edges = rates.graph.arc_edge[self.arcs]
+            columns = [edges >= 0, *(values[edges] for values in rates.of_edge.values() if values.ndim)]
+            return _counting_terms(_distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
+        added = rates.contributions(self.arcs, 0)[..., list(rates.process.nonlinear_sums)]
+        if not np.isfinite(added).all():
+            raise ValueError("a term of a sum over neighbours is not finite")
+        digits = min(SUM_DIGITS, 18 - np.ceil(np.log10(rates.network.degree.max())))
+        unit = 10 ** (np.ceil(np.log10(np.abs(added).max(axis=(0, 1)) + 1e-200)) - digits)
+        whole = np.rint(added / unit).astype(np.int64)
+        first, kinds = _distinct_rows(whole.reshape(len(whole), -1))
+        return whole[first], kinds
+
+    def _groups(self, kind_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
+        network = self.rates.network
+        degrees = network.degree[self.nodes]
+        for degree in np.unique(degrees).tolist():
+            nodes = self.nodes[degrees == degree]
+            arcs = network.arcs_from(nodes, degree)
+            arcs = np.take_along_axis(arcs, np.argsort(kind_of[arcs], axis=1, kind="stable"), axis=1)
+            first, groups = _distinct_rows(kind_of[arcs])
+            # Many small hubs, all different, do better together on the ladder that lists every case.
+            if len(first) > degree + 1 and degree * np.log(self.rates.q) <= np.log(MAX_LISTED):
+                yield nodes, arcs, True
+                continue
+            for members in np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1]):
+                yield nodes[members], arcs[members], False
+
+    def _too_many_sums(self, node: int) -> ValueError:
+        return ValueError(
+            f"node {self.rates.graph.labels[node]!r} has {self.rates.network.degree[node]} neighbours, and the rate "
+            "is not linear in sums that take too many distinct values there to be averaged exactly; "
+            "round the weights to fewer digits, or use the simulation"
+        )
+
+
+def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first stands, and which of them each row is."""
+    order = np.lexsort(table.T)
+    new = np.concatenate([[True], (table[order[1:]] != table[order[:-1]]).any(axis=1)])
+    which = np.empty(len(table), dtype=np.int32)
+    which[order] = np.cumsum(new) - 1
+    return order[new], which
+
+
+def _counting_terms(kinds: np.ndarray, owners: np.ndarray, q: int) -> tuple[np.ndarray, np.ndarray]:
+    """Number the kinds anew at each hub; a term then counts one neighbour of one kind in one state."""
+    first, which = _distinct_rows(np.stack([kinds, owners], axis=1))
+    local = (np.arange(len(first)) - np.searchsorted(owners[first], owners[first]))[which]
+    # A hub with more kinds than this outgrows MAX_SUMS on the way, so they need no terms of their own.
+    count = min(local.max() + 1, MAX_SUMS.bit_length() + 1)
+    return np.eye(count * q, dtype=np.int64).reshape(count, q, -1), np.minimum(local, count - 1)
+
+
+def _climb(sums: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, Rung]:
+    reached = (sums[:, None] + terms).reshape(-1, sums.shape[1])
+    first, which = _distinct_rows(reached)
+    return reached[first], which.reshape(len(sums), -1), Rung(*np.divmod(first.astype(np.int32), len(terms)))
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# What a kernel has to do for one right-hand side, as plain data.
+#
+# In order: donors write their quotients to rows of `closed`; hubs write theirs; rows with several donors are averaged;
+# then every moving node of every density jumps at its true or closed rate.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The jumps of `axis`, whose rates depend on the axes `given`: true ones, or the `rows` of the closed ones."""
+
+    axis: int
+    given: tuple[int, ...]
+    table: RateTable | None = None
+    rows: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Donation:
+    """The closed rates of an inner node given the axes `kept`, for each member from `first_row` on."""
+
+    motion: Motion
+    kept: tuple[int, ...]
+    first_row: int
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """Each member's marginal on `axes`, written from the entry `first` on."""
+
+    axes: tuple[int, ...]
+    first: int
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The densities of one shape, at `offset` in the state vector. Hubs use its `pairs`, results its `readings`."""
+
+    offset: int
+    members: int
+    axes: int
+    frozen: bool
+    motions: dict[int, Motion] = field(default_factory=dict)
+    donations: list[Donation] = field(default_factory=list)
+    pairs: list[Marginal] = field(default_factory=list)
+    readings: list[Marginal] = field(default_factory=list)
+
+
+class Sums:
+    """Sparse rows: row r has the entries `start[r]` to `start[r + 1]` of each column."""
+
+    def __init__(self, size: int, parts: list[tuple[Any, ...]], dtypes: str) -> None:
+        """Each part is (rows, *columns), broadcast together. `dtypes` has a NumPy type code for each column."""
+        broadcast = [np.broadcast_arrays(*part) for part in parts]
+
+        def joined(place: int, dtype: str) -> np.ndarray:
+            return np.concatenate([np.empty(0, dtype), *(part[place].astype(dtype).ravel() for part in broadcast)])
+
+        rows = joined(0, "i")
+        order = np.argsort(rows, kind="stable")
+        self.size, self.counts = size, np.bincount(rows, minlength=size)
+        self.start = np.concatenate([[0], np.cumsum(self.counts)])
+        self.columns = [joined(place, dtype)[order] for place, dtype in enumerate(dtypes, 1)]
+        self.filled = np.flatnonzero(self.counts) if not self.counts.all() else slice(None)
+
+    def total(self, terms: np.ndarray) -> np.ndarray:
+        sums = np.zeros((self.size, *terms.shape[1:]))
+        sums[self.filled] = (
+            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
+        )
+        return sums
+
+
+class Plan:
+    """Sets on a graph fill `blocks`. The regular average fills the sparse sums instead:
+
+    marginals  (weight, state)            the donors' marginals
+    quotients  (rate, marginal, fallback) one row for each of the `quotient_entries` of `closed`
+    fluxes     (weight, rate, state)      one row for each ODE
+
+    Both fill `means` (weight, row), one row for each of the `mean_rows`, and `hub_pairs` (first entry of a pair's
+    joint table), one row for each slot of the hubs. Results depend on the state from `read_from` on.
+    """
+
+    size: int
+    read_from = 0
+    hub_pairs: Sums
+
+    def __init__(self, rates: Rates, hub_nodes: np.ndarray) -> None:
+        self.rates, self.q, self.jumps = rates, rates.q, len(rates.process.jumps)
+        self.hubs = Hubs(rates, hub_nodes, 0)
+        self.rows = self.hubs.rows
+        self.tables: list[RateTable] = []
+        self.blocks: list[Block] = []
+        self.pair_entries = self.reading_entries = 0
+        self.marginals, self.quotients, self.fluxes = Sums(0, [], "di"), Sums(0, [], "iii"), Sums(0, [], "dii")
+        self.quotient_entries = np.empty(0, dtype=np.int32)
+        self._mean_parts: list[tuple[Any, ...]] = []
+        self._mean_rows: list[np.ndarray] = []
+
+    def new_rows(self, count: int) -> int:
+        self.rows += count
+        if self.rows * self.jumps >= 2**31:
+            raise MemoryError("the system has more than 2^31 closed rates; lower the level")
+        return self.rows - count
+
+    def average(self, count: int, terms: list[tuple[np.ndarray, Any, np.ndarray]]) -> np.ndarray:
+        """`count` new rows, each a weighted sum of others; the terms are (which new row, weight, row)."""
+        done = sum(map(len, self._mean_rows))
+        self._mean_parts += [(done + which, weight, rows) for which, weight, rows in terms]
+        self._mean_rows.append(self.new_rows(count) + np.arange(count, dtype=np.int32))
+        return self._mean_rows[-1]
+
+    def finish(self) -> None:
+        self.mean_rows = np.concatenate([np.empty(0, dtype=np.int32), *self._mean_rows])
+        self.means = Sums(len(self.mean_rows), self._mean_parts, "di")
+        self._mean_parts, self._mean_rows = [], []
+        self.closed = np.zeros((self.rows, self.jumps))
+
+    def refresh(self, t: float) -> None:
+        """Tabulate the true rates at time t."""
+        self.hubs.refresh(t)
+        for table in self.tables:
+            table.refresh(t)
+
+    def product(self, probabilities: np.ndarray) -> np.ndarray:
+        """The state in which the nodes are independent."""
+        raise NotImplementedError
+
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        """The probabilities [node, state] and, if asked for, [edge, source's state, target's state]."""
+        raise NotImplementedError
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The plan for the random regular average. A variable is the total probability of one orbit.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def bag(q: int, axes: Any) -> Orbits:
+    """The multisets of the states on `axes`."""
+    return Orbits(q, None, "", [Orbits(q, axis, "", []) for axis in axes])
+
+
+class AveragePlan(Plan):
+    def __init__(self, sets: tuple[AverageSet, ...], rates: Rates, degree: int) -> None:
+        super().__init__(rates, np.arange(0 if sets[0].shape.inner else 1))
+        self.sets, q = sets, self.q
+        self.orbits = [Orbits.of(each.shape, q) for each in sets]
+        self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
+        self.size = self.offsets[-1]
+        self._marginal_parts: list[tuple[Any, ...]] = []
+        self._quotient_parts: list[tuple[Any, ...]] = []
+        self._entries: list[np.ndarray] = []
+        self._donated: dict[tuple[Any, ...], tuple[int, Orbits]] = {}
+        # At level 1 the one hub's pair table is the first of the marginals.
+        self.hub_pairs = Sums(len(self.hubs.arcs), [(np.arange(len(self.hubs.arcs)), 0)], "i")
+        if len(self.hubs.nodes):
+            states = self.orbits[0].representatives(2).astype(int)
+            for own, other in [(0, 1), (1, 0)][: 1 if sets[0].shape.frozen else 2]:
+                self._marginal_parts.append((states[own] * q + states[other], 1.0, np.arange(states.shape[1])))
+            self.pair_entries = q * q
+        else:
+            cases = bag(q, range(degree)).representatives(degree)
+            node, arcs = np.zeros(1, dtype=int), rates.network.arcs_from(np.zeros(1, dtype=int), degree)
+            self.tables = [RateTable(rates, node, arcs, listed_cases(cases), 1)]
+            self.new_rows(self.tables[0].cases)
+        fluxes = [part for index, each in enumerate(sets) for role in each.roles for part in self._fluxes(index, role)]
+        self.fluxes = Sums(self.size, fluxes, "dii")
+        self.marginals = Sums(self.pair_entries, self._marginal_parts, "di")
+        self.quotient_entries = np.concatenate([self.quotient_entries, *self._entries], dtype=np.int32)
+        self.quotients = Sums(len(self.quotient_entries), self._quotient_parts, "iii")
+        self._marginal_parts, self._quotient_parts = [], []
+        self.finish()
+        for table in self.tables:
+            table.values = self.closed[: table.cases].reshape(-1)
+        self._add_readings()
+
+    def _split(self, index: int, marked: Orbits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The orbits of a set with some nodes marked: their states, the variable of each, and its part of it."""
+        states = marked.representatives(len(self.sets[index].shape.parents))
+        log_size = np.zeros(marked.count)
+        variables = self.offsets[index] + self.orbits[index].rank(states, log_size)
+        return states, variables.astype(np.int32), np.exp(marked.log_size(states) - log_size)
+
+    def _fluxes(self, index: int, role: Role) -> list[tuple[Any, ...]]:
+        shape = self.sets[index].shape
+        marked = Orbits.rooted(shape, self.q, role.axis, {})
+        states, variables, part = self._split(index, marked)
+        multiplicity = np.rint(part * role.count)
+        # The root's state is the slowest digit of a rank, so a jump keeps the place within that state's run.
+        rows = self._rate_rows(shape, role, states[:, : marked.count // self.q])
+        variables, multiplicity = variables.reshape(self.q, -1), multiplicity.reshape(self.q, -1)
+        parts = []
+        for jump, (source, target) in enumerate(self.rates.process.jumps):
+            rate = rows * self.jumps + jump
+            parts.append((variables[source], -multiplicity[source], rate, variables[source]))
+            parts.append((variables[target], multiplicity[source], rate, variables[source]))
+        return parts
+
+    def _rate_rows(self, shape: Shape, role: Role, states: np.ndarray) -> np.ndarray:
+        around = shape.neighbours[role.axis]
+        if role.axis in shape.inner:
+            return bag(self.q, around).rank(states)
+        if not role.loans:
+            first = np.zeros(1, dtype=int)
+            return self.hubs.rows_given(first)[0][states[around[0]]] if around else self.hubs.rows_alone(first)[0]
+        rows = []
+        for loan in role.loans:
+            first_row, kept = self._donation(loan)
+            seen = np.zeros((len(self.sets[loan.donor].shape.parents), states.shape[1]), dtype=np.uint8)
+            seen[list(loan.kept)] = states[list(loan.onto)]
+            rows.append(first_row + kept.rank(seen))
+        if len(rows) == 1:
+            return rows[0]
+        distinct, which = np.unique(rows, axis=1, return_inverse=True)
+        terms = [(np.arange(len(row)), loan.share, row) for loan, row in zip(role.loans, distinct)]
+        return self.average(distinct.shape[1], terms)[which.ravel()]
+
+    def _donation(self, loan: Loan) -> tuple[int, Orbits]:
+        """The first row of the loan's closed rates, and the orbits of the kept nodes that number its rows."""
+        key = loan.donor, loan.axis, loan.kept
+        if key in self._donated:
+            return self._donated[key]
+        shape, q = self.sets[loan.donor].shape, self.q
+        marked = Orbits.rooted(shape, q, loan.axis, dict.fromkeys(loan.kept, "kept"))
+        kept, around = marked.within(loan.kept), shape.neighbours[loan.axis]
+        (parent,) = set(around) & set(loan.kept)
+        fan = bag(q, [axis for axis in around if axis != parent])
+        states, variables, part = self._split(loan.donor, marked)
+
+        joint, fallback = self.pair_entries, self.pair_entries + kept.count * fan.count
+        self.pair_entries = fallback + q * fan.count
+        outside = fan.rank(states)
+        self._marginal_parts.append((joint + kept.rank(states) * fan.count + outside, part, variables))
+        self._marginal_parts.append(
+            (fallback + shape.frozen * states[0].astype(int) * fan.count + outside, part, variables)
+        )
+
+        count, cases = kept.count // q, np.arange(fan.count)
+        inside = kept.representatives(len(shape.parents))[:, :count].astype(int)
+        neighbours = fan.representatives(len(shape.parents))
+        true_rows = np.empty((q, fan.count), dtype=int)
+        for state in range(q):
+            neighbours[parent] = state
+            true_rows[state] = bag(q, around).rank(neighbours)
+        first_row, rows = self.new_rows(count), np.arange(count)
+        for jump, (source, _) in enumerate(self.rates.process.jumps):
+            self._quotient_parts.append(
+                (
+                    sum(map(len, self._entries)) + rows[:, None],
+                    true_rows[inside[parent]] * self.jumps + jump,
+                    joint + (source * count + rows[:, None]) * fan.count + cases,
+                    fallback + shape.frozen * inside[0][:, None] * fan.count + cases,
+                )
+            )
+            self._entries.append((first_row + rows) * self.jumps + jump)
+        self._donated[key] = first_row, kept
+        return first_row, kept
+
+    def _add_readings(self) -> None:
+        """The last set is the local one. What is read is the same throughout an orbit, so a representative gives it."""
+        shape = self.sets[-1].shape
+        states, one_hot = self.orbits[-1].representatives(len(shape.parents)), np.eye(self.q)
+        self._centre = one_hot[states[0]]
+        partners = [1] if shape.centres == 2 else shape.neighbours[0]
+        self._partner = sum(one_hot[states[axis]] for axis in partners) / len(partners) if partners else None
+        self.read_from = self.offsets[-2] if partners else 0
+
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        weighted = self._centre * y[self.offsets[-2] :, None]
+        node = weighted.sum(axis=0)
+        if self._partner is not None:
+            pair = np.einsum("ia,ib->ab", weighted, self._partner)
+        else:
+            pair = node[:, None] * (y[: self.q**2].reshape(self.q, self.q) if len(self.sets) > 1 else node)
+        pair = (pair + pair.T) / 2
+        return (pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None]
+
+    def product(self, probabilities: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            logs = np.log(probabilities[0])
+        parts = []
+        for each, orbits in zip(self.sets, self.orbits):
+            states = orbits.representatives(len(each.shape.parents))
+            parts.append(np.exp(orbits.log_size(states) + sum(logs[states[axis]] for axis in each.shape.moving)))
+        return np.concatenate(parts)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# What a run returns, and how it is gathered one output time after another.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Probabilities over time. `result["I"]` is the curve of a state's mean probability or of an observable.
+
+    t            [time]
+    mean         [time, state], averaged over the nodes
+    observables  {name: [time]}
+    marginals    [time, node, state], unless left out
+    pairs        [time, edge, source's state, target's state], if asked for; `edges` then lists their ends
+    capped       how many nodes were above the maximum degree
+    errors       for a simulation, the standard errors, as another Result
+    """
+
+    t: np.ndarray
+    states: tuple[str, ...]
+    nodes: Sequence[Hashable]
+    mean: np.ndarray
+    observables: Mapping[str, np.ndarray]
+    marginals: np.ndarray | None = None
+    pairs: np.ndarray | None = None
+    edges: Sequence[tuple[Hashable, Hashable]] = field(default=())
+    capped: int = 0
+    errors: "Result | None" = None
+    runs: int = 0
+    surviving: float | None = None
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.mean[:, self.states.index(name)] if name in self.states else self.observables[name]
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self.t)} times, {len(self.nodes)} nodes, {', '.join([*self.states, *self.observables])}>"
+
+
+class Recorder:
+    """`edge_share` is the weight of one edge in an observable: 1 / N on a graph."""
+
+    def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, edge_share: float) -> None:
+        self.rates, self.times, self.edge_share = rates, times, edge_share
+        q, graph = rates.q, rates.graph
+        shapes = (len(times), len(graph.labels) * nodes, q), (len(times), len(graph.sources) * edges, q, q)
+        needed = 8.0 * sum(np.prod(shape, dtype=float) for shape in shapes)
+        require_memory(needed, f"results at {len(times):,} times", lambda: "ask for fewer times")
+        self.marginals = np.empty(shapes[0]) if nodes else None
+        self.pairs = np.empty(shapes[1]) if edges else None
+        self.mean = np.empty((len(times), q))
+        self.observables = {name: np.zeros(len(times)) for name in rates.process.observables}
+        self.weights = rates.observable_weights(times[0])
+        self.needs_pairs = edges or bool(self.weights[1])
+        self.done = 0
+
+    def gather(self, readings: Iterable[tuple[np.ndarray, np.ndarray | None]], slack: float, capped: int = 0) -> Result:
+        """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
+        try:
+            for nodes, pairs in readings:
+                self._add(nodes, pairs, slack)
+        except (KeyboardInterrupt, RuntimeError, ValueError) as error:
+            error.partial = self._result(capped)  # type: ignore[union-attr]
+            raise
+        return self._result(capped)
+
+    def _add(self, nodes: np.ndarray, pairs: np.ndarray | None, slack: float) -> None:
+        row, t = self.done, self.times[self.done]
+        for table in (nodes, pairs):
+            if table is not None and table.size:
+                low, high = table.min(), table.max()
+                if not (low >= -slack and high <= 1 + slack):
+                    raise RuntimeError(
+                        f"the integration failed at t = {t:g}: probabilities range from {low:g} to "
+                        f"{high:g}; lower rtol and atol, or choose a stiff method such as LSODA"
+                    )
+                if low < 0 or high > 1:
+                    np.clip(table, 0, 1, out=table)
+        if self.rates.process.timed_observables:
+            self.weights = self.rates.observable_weights(t)
+        self.mean[row] = [column.sum() / len(nodes) for column in nodes.T]
+        for weights, table, share in zip(self.weights, (nodes, pairs), (1 / len(nodes), self.edge_share)):
+            for name, weight in weights.items():
+                self.observables[name][row] += share * (weight * table).sum()
+        for kept, table in ((self.marginals, nodes), (self.pairs, pairs)):
+            if kept is not None:
+                kept[row] = table
+        self.done += 1
+
+    def _result(self, capped: int) -> Result:
+        done, graph = self.done, self.rates.graph
+        return Result(
+            self.times[:done],
+            self.rates.process.states,
+            list(graph.labels),
+            self.mean[:done],
+            {name: curve[:done] for name, curve in self.observables.items()},
+            None if self.marginals is None else self.marginals[:done],
+            None if self.pairs is None else self.pairs[:done],
+            () if self.pairs is None else graph.edges,
+            capped,
+        )
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The ways to give the probabilities at time zero.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+START_TOLERANCE = 1e-6
+
+
+def start_table(rates: Rates, start: Any, exceptions: Mapping[Hashable, Any] | None) -> np.ndarray:
+    """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
+    states, labels = rates.process.states, rates.graph.labels
+    given = _distribution(states, start)
+    if given.shape not in ((len(states),), (len(labels), len(states))):
+        raise ValueError(f"the start has the shape {given.shape}, not [{len(labels)} nodes, {len(states)} states]")
+    table = np.broadcast_to(given, (len(labels), len(states))).copy()
+    for label, own in (exceptions or {}).items():
+        row = _distribution(states, own)
+        if row.shape != (len(states),):
+            raise ValueError(f"the start of node {label!r} needs one probability for each of {', '.join(states)}")
+        table[place_of(rates.graph, label)] = row
+    totals = table.sum(axis=1)
+    wrong = (np.abs(totals - 1) > START_TOLERANCE) | (table < 0).any(axis=1)
+    if wrong.any():
+        node = int(wrong.argmax())
+        whose = "" if given.ndim == 1 and (table[node] == given).all() else f" of node {labels[node]!r}"
+        shown = ", ".join(f"{state}={p:.10g}" for state, p in zip(states, table[node]))
+        raise ValueError(f"the initial probabilities{whose} ({shown}) must sum to 1, and none may be negative")
+    return table / totals[:, None]
+
+
+def _distribution(states: tuple[str, ...], start: Any) -> np.ndarray:
+    if isinstance(start, str):
+        start = {start: 1}
+    if isinstance(start, Mapping):
+        for state in start:
+            if state not in states:
+                raise ValueError(unknown("state", state, states))
+        start = [start.get(state, 0) for state in states]
+    return finite("the initial probabilities", start)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Time stepping that hands over the state at each output time and keeps no history.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# The Dormand-Prince 5(4) pair. Its second slope has no weight in the solution, so the seventh takes its place.
+NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
+STAGES = (
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0.0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+ERROR = (71 / 57600, -1 / 40, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525)
+BULGE = (
+    -12715105075 / 11282082432,
+    69997945 / 29380423,
+    87487479700 / 32700410799,
+    -10690763975 / 1880347072,
+    701980252875 / 199316789632,
+    -1453857185 / 822651844,
+)
+_SCHEDULE = [
+    (node, [weight for weight in weights if weight], [place for place, weight in enumerate(weights) if weight], target)
+    for node, weights, target in zip(NODES, STAGES, (1, 2, 3, 4, 5, 1))
+]
+
+SCIPY_METHODS = ("RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau")
+MAX_STIFF_SIZE = 5000
+MAX_STEPS = 1_000_000
+PACE_STEPS = 2000
+# A rate that depends on time is looked at in at least this many steps, so that no broad pulse is stepped over.
+TIMED_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`vectors` does the array arithmetic. Only the entries from `read_from` on are needed at output times."""
+
+    rhs: Callable[[float, np.ndarray, np.ndarray], Any]
+    vectors: Any
+    switches: np.ndarray
+    timed: bool
+    read_from: int = 0
+
+
+class NumpyVectors:
+    @staticmethod
+    def combine(
+        out: np.ndarray, y: np.ndarray, h: float, weights: list[float], slopes: list[np.ndarray], start: int
+    ) -> None:
+        """out = y + h Σ weight · slope, from the entry `start` on."""
+        out[start:] = y[start:]
+        for weight, slope in zip(weights, slopes):
+            out[start:] += h * weight * slope[start:]
+
+    @staticmethod
+    def error(y: np.ndarray, weights: list[float], slopes: list[np.ndarray], rtol: float, atol: float) -> float:
+        """The largest entry of Σ weight · slope, in units of its tolerance."""
+        estimate = sum(weight * slope for weight, slope in zip(weights, slopes))
+        return float((np.abs(estimate) / (atol + rtol * np.abs(y))).max())
+
+
+class DormandPrince:
+    """Controls the largest error of any ODE: a mean over them would overlook one infected node among a million."""
+
+    def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float, max_step: float) -> None:
+        self.problem, self.rtol, self.atol, self.max_step = problem, rtol, atol, max_step
+        self.y, self.trial, self.output, *self.slopes = (aligned(len(y0)) for _ in range(9))
+        self.y[:] = y0
+        self.next_step = 0.0
+
+    def steps(self, t: float, end: float, rhs: Callable[..., Any]) -> Iterator[float]:
+        vectors, slopes = self.problem.vectors, self.slopes
+        rhs(t, self.y, slopes[0])
+        if not self.next_step:
+            self.next_step = 0.1 * self.rtol**0.2 / max(vectors.error(self.y, [1.0], slopes[:1], 0.0, 1.0), 1e-6)
+        growth = 5.0
+        while t < end:
+            h = min(self.next_step, self.max_step, end - t)
+            for node, weights, used, target in _SCHEDULE:
+                vectors.combine(self.trial, self.y, h, weights, [slopes[place] for place in used], 0)
+                rhs(t + node * h, self.trial, slopes[target])
+            error = vectors.error(self.trial, [h * weight for weight in ERROR], slopes, self.rtol, self.atol)
+            factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
+            if error <= 1:
+                self.start, self.h = t, h
+                t = end if h == end - t else t + h
+                yield t
+                self.y, self.trial, slopes[0], slopes[1] = self.trial, self.y, slopes[1], slopes[0]
+                self.next_step = self.next_step if t == end else h * min(factor, growth)
+                growth = 5.0
+            else:
+                self.next_step, growth = h * factor, 1.0
+                if self.next_step <= 1e-15 * t + 1e-300:
+                    raise RuntimeError(f"the integration failed at t = {t:g}: no step is small enough for the rates")
+
+    def at(self, t: float) -> np.ndarray:
+        """Within the last step: Hermite's cubic through its ends, plus the pair's fourth-order correction."""
+        x = (t - self.start) / self.h
+        weights = [x * x * (3 - 2 * x) * b + (x * (1 - x)) ** 2 * d for b, d in zip(STAGES[-1], BULGE)]
+        weights[0] += x * (1 - x) ** 2
+        weights[1] -= x * x * (1 - x)
+        self.problem.vectors.combine(self.output, self.y, self.h, weights, self.slopes, self.problem.read_from)
+        return self.output
+
+
+class ScipySolver:
+    def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float, max_step: float) -> None:
+        from scipy import integrate
+
+        if method not in SCIPY_METHODS:
+            raise ValueError(unknown("method", method, SCIPY_METHODS))
+        if method in SCIPY_METHODS[3:] and len(y0) > MAX_STIFF_SIZE:
+            raise ValueError(
+                f"{method} needs a dense Jacobian, so it takes up to {MAX_STIFF_SIZE:,} ODEs, and this system has "
+                f"{len(y0):,}; lower the level, or use a smaller graph or the ensemble"
+            )
+        self.kind, self.y = getattr(integrate, method), y0.copy()
+        self.options = {"rtol": rtol, "atol": atol, "max_step": max_step}
+
+    def steps(self, t: float, end: float, rhs: Callable[..., Any]) -> Iterator[float]:
+        self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
+        while self.solver.status == "running":
+            message = self.solver.step()
+            if self.solver.status == "failed":
+                raise RuntimeError(f"the integration failed at t = {self.solver.t:g}: {message}")
+            yield self.solver.t
+        self.y = self.solver.y
+
+    def at(self, t: float) -> np.ndarray:
+        return np.ascontiguousarray(self.solver.dense_output()(t))
+
+
+def check_times(times: Any) -> np.ndarray:
+    times = np.array(times, dtype=float, ndmin=1)
+    if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or times[0] < 0 or (np.diff(times) <= 0).any():
+        raise ValueError("the times must be finite, 0 or more, and increasing")
+    return times
+
+
+def integrate_to(
+    problem: Problem,
+    y0: np.ndarray,
+    times: np.ndarray,
+    method: str | None,
+    rtol: float,
+    atol: float,
+    progress: Callable[[float], Any] | None,
+) -> Iterator[np.ndarray]:
+    """The state at each of `times`, valid until the next is asked for. The solver restarts at each switch."""
+    if not (1e-14 <= rtol < 1 and 0 < atol < 1):
+        raise ValueError(f"rtol must lie between 1e-14 and 1, and atol between 0 and 1; they are {rtol:g} and {atol:g}")
+    last = float(times[-1])
+    options = y0, rtol, atol, last / TIMED_STEPS if problem.timed and last else np.inf
+    solver = ScipySolver(method, *options) if method else DormandPrince(problem, *options)
+    done = int(times[0] == 0)
+    if done:
+        yield y0
+    bounds = [0.0, *problem.switches[(problem.switches > 0) & (problem.switches < last)].tolist(), last]
+    for start, end in zip(bounds, bounds[1:]) if last else ():
+        # Rates are taken just inside the interval, so that each side of a switch sees its own value.
+        margin = min(1e-13 * end, (end - start) / 2) if len(problem.switches) else 0.0
+
+        def rhs(
+            t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin
+        ) -> Any:
+            return problem.rhs(min(max(t, low), high), y, out)
+
+        mark = start
+        for step, t in enumerate(solver.steps(start, end, rhs), 1):
+            while done < len(times) and times[done] <= t:
+                yield solver.at(times[done])
+                done += 1
+            if progress:
+                progress(t / last)
+            if step % PACE_STEPS == 0:
+                if (last - t) * PACE_STEPS > MAX_STEPS * (t - mark):
+                    raise RuntimeError(
+                        f"the equations are stiff: steps near t = {t:g} are {(t - mark) / PACE_STEPS:.1e} long. Use "
+                        f"the method LSODA or BDF (--method; up to {MAX_STIFF_SIZE:,} ODEs), or slow the fastest rate"
+                    )
+                mark = t
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The system of ODEs that a generated module offers.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+RTOL, ATOL = 1e-6, 1e-9
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not 1 <= threads <= 1024 or threads != int(threads):
+        raise ValueError(f"the number of threads must be a whole number from 1 to 1024, not {threads!r}")
+    return int(threads)
+
+
+class BaseSystem:
+    """`nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs."""
+
+    _process: Process
+    _kernel_type: Any
+    capped = 0
+
+    def _bind(self, graph: Graph, parameters: Mapping[str, Any] | None, keywords: dict[str, Any], **ours: Any) -> Rates:
+        process, parameters = self._process, parameters or {}
+        for name, value in ours.items():
+            if (
+                value is not None
+                and name in {**process.parameters, **process.node, **process.edge}
+                and name not in parameters
+            ):
+                raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
+        return Rates(process, graph, {**parameters, **keywords})
+
+    def _prepare(self, plan: Plan, threads: int | None, edge_share: float) -> None:
+        self._plan, self._rates, self._edge_share = plan, plan.rates, edge_share
+        self.size, self.nodes = plan.size, list(plan.rates.graph.labels)
+        plan.refresh(0.0)
+        self._tabulated_at = 0.0
+        self._kernel = self._kernel_type(plan, thread_count(threads))
+        # The kernel works in buffers of its own, so two Python threads take turns.
+        self._busy = threading.Lock()
+
+    @property
+    def edges(self) -> list[tuple[Hashable, Hashable]]:
+        return self._rates.graph.edges
+
+    def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
+        """The state vector at time zero, with independent nodes.
+
+        `start` is a state, {state: probability}, or an array [node, state]; `exceptions` gives single nodes their own.
+        """
+        return self._plan.product(start_table(self._rates, start, exceptions))
+
+    def _vector(self, y: Any) -> np.ndarray:
+        y = np.ascontiguousarray(y, dtype=float)
+        if y.shape != (self.size,):
+            raise ValueError(f"a state vector has the shape ({self.size},), not {y.shape}; make one with initial()")
+        return y
+
+    def rhs(self, t: float, y: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """dy/dt, in the form that scipy.integrate.solve_ivp takes."""
+        y = self._vector(y)
+        if out is None:
+            out = np.empty(self.size)
+        elif self._vector(out) is not out or not out.flags.writeable or np.may_share_memory(y, out):
+            raise ValueError("out must be a writable, contiguous float64 vector apart from y")
+        return self._rhs(t, y, out)
+
+    def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
+        with self._busy:
+            if self._process.timed and t != self._tabulated_at:
+                self._tabulated_at = np.nan
+                self._plan.refresh(t)
+                self._tabulated_at = t
+            self._kernel.rhs(y, out)
+        return out
+
+    def _read(self, y: np.ndarray, edges: bool) -> tuple[np.ndarray, Any]:
+        with self._busy:
+            return self._plan.read(y, self._kernel.read(y), edges)
+
+    def marginals(self, y: np.ndarray) -> np.ndarray:
+        """The probabilities [node, state]."""
+        return self._read(self._vector(y), False)[0]
+
+    def pairs(self, y: np.ndarray) -> np.ndarray:
+        """The joint probabilities [edge, source's state, target's state]."""
+        return self._read(self._vector(y), True)[1]
+
+    def solve(
+        self,
+        y0: np.ndarray,
+        times: Any,
+        *,
+        rtol: float = RTOL,
+        atol: float = ATOL,
+        method: str | None = None,
+        nodes: bool = True,
+        edges: bool = False,
+        progress: Callable[[float], Any] | None = None,
+    ) -> Result:
+        """Integrate from t = 0, and report at `times`.
+
+        `method` names one of SciPy's solvers to use instead of the built-in one. `nodes` and `edges` say whether to
+        keep each node's and each edge's probabilities. `progress` is called with the fraction done.
+        """
+        times, y0 = check_times(times), self._vector(y0)
+        if not np.isfinite(y0.sum()):
+            raise ValueError("the initial state vector is not finite")
+        recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
+        problem = Problem(
+            self._rhs, self._kernel, self._rates.switch_times(), self._process.timed, self._plan.read_from
+        )
+        states = integrate_to(problem, y0, times, method, rtol, atol, progress)
+        return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The equations averaged over random regular graphs.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class TypicalNode(Graph):
+    """Stands for every node and every edge of a regular graph."""
+
+    def __init__(self, degree: int) -> None:
+        self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
+        self.network = Network.regular(degree)
+        self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
+        self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
+
+
+def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
+    causes = [f"values of {name}" for name, v in parameters.items() if isinstance(v, Mapping) or np.ndim(v)]
+    if exceptions or (np.ndim(start) == 2 and len(start) > 1):
+        causes.append("starts")
+    if causes:
+        raise ValueError(
+            f"{causes[0]} for single nodes break the symmetry of the ensemble, where all nodes are alike; use a graph"
+        )
+
+
+class AverageSystem(BaseSystem):
+    _degree: int
+    _sets: tuple[AverageSet, ...]
+
+    def __init__(
+        self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
+    ) -> None:
+        """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise ValueError("this module averages over random regular graphs, so it takes no graph")
+        check_alike({**(parameters or {}), **keywords})
+        rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
+        sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
+        needed = sum(average_bytes(orbits, axes, rates.q, len(self._process.jumps)) for orbits, axes in sizes)
+        require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
+        self._prepare(AveragePlan(self._sets, rates, self._degree), threads, self._degree / 2)
+
+    def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
+        """The state vector at time zero, from a state or {state: probability}."""
+        check_alike({}, exceptions, start)
+        return super().initial(start)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# One right-hand side in NumPy. Each batch is a tensor with an axis for each node and a last one for the members.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class NumpyKernel(NumpyVectors):
+    """A generated module supplies the three formulas."""
+
+    LANES = 0
+    balance: Callable[..., list[Any]]
+    weight: Callable[..., np.ndarray]
+    quotient: Callable[..., np.ndarray]
+
+    def __init__(self, plan: Plan, threads: int) -> None:
+        self.plan, self.q = plan, plan.q
+        self.sources = [source for source, _ in plan.rates.process.jumps]
+        self.pairs, self.readings = np.empty(plan.pair_entries), np.empty(plan.reading_entries)
+
+    def rhs(self, y: np.ndarray, out: np.ndarray) -> None:
+        plan, closed = self.plan, self.plan.closed
+        # A trial step may wander where the quotients are undefined; the stepper then rejects it.
+        with np.errstate(all="ignore"):
+            for block in plan.blocks:
+                if block.donations or block.pairs:
+                    density = np.maximum(self._tensor(block, y), 0)
+                    for donation in block.donations:
+                        self._donate(block, donation, density)
+                    for pair in block.pairs:
+                        self._marginalise(pair, density, self.pairs)
+            if plan.marginals.size:
+                self._donate_orbits(y)
+            if len(plan.hubs.nodes):
+                self._close_hubs()
+            share, rows = plan.means.columns
+            closed[plan.mean_rows] = plan.means.total(share[:, None] * closed[rows])
+            multiplicity, rates, states = plan.fluxes.columns
+            out[:] = plan.fluxes.total(multiplicity * closed.ravel()[rates] * y[states]) if plan.fluxes.size else 0
+            for block in plan.blocks:
+                for motion in block.motions.values():
+                    density, change = (self._tensor(block, vector).swapaxes(0, motion.axis) for vector in (y, out))
+                    rates = self._rates(block, motion).swapaxes(1, motion.axis + 1)[:, 0]
+                    for state, term in enumerate(self.balance(rates, density)):
+                        change[state] += term
+
+    def read(self, y: np.ndarray) -> np.ndarray:
+        for block in self.plan.blocks:
+            for reading in block.readings:
+                self._marginalise(reading, self._tensor(block, y), self.readings)
+        return self.readings
+
+    def _tensor(self, block: Block, vector: np.ndarray) -> np.ndarray:
+        return vector[block.offset :][: block.members * self.q**block.axes].reshape(*[self.q] * block.axes, -1)
+
+    def _rates(self, block: Block, motion: Motion) -> np.ndarray:
+        """[jump, *axes, member], of length 1 on the axes that the rates do not depend on."""
+        if motion.table is None:
+            rates = self.plan.closed[motion.rows].T
+        else:
+            rates = motion.table.values.reshape(motion.table.cases, self.plan.jumps, -1).swapaxes(0, 1)
+        lengths = [self.q if axis in motion.given else 1 for axis in range(block.axes)]
+        return np.ascontiguousarray(rates).reshape(self.plan.jumps, *lengths, -1)
+
+    def _marginalise(self, marginal: Marginal, density: np.ndarray, out: np.ndarray) -> None:
+        table = density.sum(axis=tuple(axis for axis in range(density.ndim - 1) if axis not in marginal.axes))
+        table = table.transpose(-1, *np.argsort(marginal.axes))
+        out[marginal.first :][: table.size] = table.ravel()
+
+    def _donate(self, block: Block, donation: Donation, density: np.ndarray) -> None:
+        motion, kept = donation.motion, (donation.motion.axis, *donation.kept)
+        fan = tuple(axis for axis in motion.given if axis not in kept)
+        d = density.sum(axis=tuple(axis for axis in range(block.axes) if axis not in kept + fan), keepdims=True)
+        weight = self.weight(d, d.sum(axis=tuple(axis for axis in kept if axis or not block.frozen), keepdims=True))
+        total = weight.sum(axis=fan, keepdims=True)
+        rows = self.plan.closed[donation.first_row :][: block.members * self.q ** len(donation.kept)]
+        for jump, (rate, source) in enumerate(zip(self._rates(block, motion), self.sources)):
+            at = (slice(None),) * motion.axis + (slice(source, source + 1),)
+            closed = self.quotient((rate * weight[at]).sum(axis=fan, keepdims=True), total[at])
+            rows[:, jump] = closed.reshape(-1, block.members).T.ravel()
+
+    def _donate_orbits(self, y: np.ndarray) -> None:
+        marginals, quotients, closed = self.plan.marginals, self.plan.quotients, self.plan.closed.ravel()
+        part, states = marginals.columns
+        self.pairs[:] = marginals.total(part * np.maximum(y, 0)[states])
+        rates, joint, fallback = quotients.columns
+        weight = self.weight(self.pairs[joint], self.pairs[fallback])
+        rated = quotients.total(closed[rates] * weight)
+        closed[self.plan.quotient_entries] = self.quotient(rated, quotients.total(weight))
+
+    def _close_hubs(self) -> None:
+        """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
+        plan, hubs, q = self.plan, self.plan.hubs, self.q
+        joint = plan.hub_pairs.total(self.pairs.reshape(-1, q, q)[plan.hub_pairs.columns[0] // q**2])
+        given = self.weight(joint, joint.sum(axis=1, keepdims=True))
+        given = (given / given.sum(axis=2, keepdims=True))[:, self.sources].swapaxes(1, 2)
+        rows, alone = np.split(plan.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])
+        rows = rows.reshape(-1, q, plan.jumps)
+        mean = (given * hubs.effect).sum(axis=1)
+        alone[:] = hubs.base + np.add.reduceat(mean, hubs.start[:-1])
+        rows[:] = (alone.repeat(np.diff(hubs.start), axis=0) - mean)[:, None] + hubs.effect
+        jumps = list(plan.rates.process.nonlinear)
+        for ladder in hubs.ladders:
+            slots = slice(hubs.start[ladder.first], hubs.start[ladder.first + ladder.count])
+            own = given[slots][..., jumps].reshape(ladder.count, -1, q, len(jumps)).transpose(1, 2, 0, 3)
+            by_slot, alone[ladder.first : ladder.first + ladder.count, jumps] = self._climb(ladder, own, jumps)
+            rows[slots, :, jumps] = by_slot.transpose(2, 0, 1, 3).reshape(-1, q, len(jumps))
+
+    def _climb(self, ladder: Ladder, given: np.ndarray, jumps: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Up with the distribution of the partial sums, then down with the mean rate given each of them."""
+        chances = [np.ones((1, *given.shape[2:]))]
+        for move, onward, step in zip(ladder.moves, ladder.moves[1:], given):
+            chances.append(np.zeros((len(onward), *given.shape[2:])))
+            for state in range(self.q):
+                chances[-1][move[:, state]] += chances[-2] * step[state]
+        mean = ladder.table.values.reshape(-1, ladder.table.cases, self.plan.jumps)[..., jumps].swapaxes(0, 1)
+        rates = np.empty(given.shape)
+        for place in reversed(range(len(given))):
+            onward = mean[ladder.moves[place]]
+            rates[place] = (chances[place][:, None] * onward).sum(axis=0)
+            mean = (onward * given[place]).sum(axis=1)
+        return rates, mean[0]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The master equation of a moving node, and the closure
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def _balance(r, p):
+    """Gain minus loss for each state of one moving node: r[jump] are its rates, p[state] the density."""
+    return [
+        p[1] * r[1] - p[0] * r[0],
+        p[0] * r[0] - p[1] * r[1],
+    ]
+
+
+def _weight(d, marginal):
+    """A donor's weight. Where it vanishes, its marginal without the conditioning takes over."""
+    return d + 1e-12 * marginal
+
+
+def _quotient(rated, total):
+    """A closed rate, from the sum of true rates times weights and the sum of the weights."""
+    return rated / total
+
+
+class _Kernel(NumpyKernel):
+    balance = staticmethod(_balance)
+    weight = staticmethod(_weight)
+    quotient = staticmethod(_quotient)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The model
+# ----------------------------------------------------------------------------------------------------------------------
+
+__all__ = ["FORMAT", "METHOD", "MODEL", "OBSERVABLES", "PARAMETERS", "STATES", "System"]
+
+FORMAT = 1
+METHOD = {"closure": "cavity", "level": 2, "shape": "chain", "local": "full", "ensemble": "regular:4"}
+STATES = ("S", "I")
+PARAMETERS = {"beta": 0.4, "mu": 0.4, "weight": 1}
+OBSERVABLES = ("discordant",)
+MODEL = (
+    "format = 1\n"
+    'name = "sis"\n'
+    'description = "Epidemic without immunity"\n'
+    "states = { S = 0, I = 1 }\n"
+    "\n"
+    "[parameters]\n"
+    "beta = 0.4\n"
+    "mu = 0.4\n"
+    "\n"
+    "[edge]\n"
+    "weight = 1\n"
+    "\n"
+    "[rates]\n"
+    '"S -> I" = "beta * sum(weight * (nb == I))"\n'
+    '"I -> S" = "mu"\n'
+    "\n"
+    "[observables]\n"
+    'discordant = { edge = "s != nb" }\n'
+)
+
+
+def _summands(v):
+    """For each sum over the neighbours: what a neighbour in each state adds."""
+    return [[0.0, v["weight"]]]
+
+
+def _rates(v, sums):
+    """The rate of each jump."""
+    return [
+        # S -> I
+        v["beta"] * sums[0],
+        # I -> S
+        v["mu"],
+    ]
+
+
+def _switches(v):
+    """The times at which a rate may jump."""
+    return []
+
+
+def _node_observables(v):
+    """Each observable's value for each state."""
+    return {}
+
+
+def _edge_observables(v):
+    """Each observable's value for each state of a node and then of its neighbour."""
+    return {"discordant": [0.0, 1.0, 1.0, 0.0]}
+
+
+_PROCESS = Process(
+    name="sis",
+    states=STATES,
+    jumps=((0, 1), (1, 0)),
+    parameters={"beta": 0.4, "mu": 0.4},
+    node={},
+    edge={"weight": 1},
+    observables=OBSERVABLES,
+    nonlinear=(),
+    nonlinear_sums=(),
+    timed=False,
+    timed_sums=False,
+    timed_observables=False,
+    summands=_summands,
+    rates=_rates,
+    switches=_switches,
+    node_observables=_node_observables,
+    edge_observables=_edge_observables,
+)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The method
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class System(AverageSystem):
+    """Cavity closure, level 2, average over random regular graphs of degree 4."""
+
+    _process = _PROCESS
+    _kernel_type = _Kernel
+    _degree = 4
+    _sets = (
+        AverageSet(
+            shape=Shape(parents=(-1, 0, 1, 1, 1), inner=frozenset([1]), centres=2, frozen=True),
+            roles=(
+                Role(axis=1, count=1),
+                Role(axis=2, count=3, loans=(Loan(share=1.0, donor=0, axis=1, kept=(0,), onto=(1,)),)),
+            ),
+        ),
+        AverageSet(
+            shape=Shape(parents=(-1, 0, 0, 0, 0), inner=frozenset([0]), centres=1, frozen=False),
+            roles=(
+                Role(axis=0, count=1),
+                Role(axis=1, count=4, loans=(Loan(share=1.0, donor=0, axis=1, kept=(0,), onto=(0,)),)),
+            ),
+        ),
+    )

@@ -1,0 +1,34 @@
+"""The manual's commands and snippets run, page by page.
+
+Blocks marked sh and python are run. A block that follows a line ending in `name`: is saved under that name.
+Blocks marked console (installing, clusters, benchmarks) are left to .ci/run and to their own commands.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_page(cli, page, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+        assert (page.parent / target).exists(), target
+    for name, language, body in BLOCK.findall(text):
+        if language == "python":
+            exec(body, names)
+        elif language == "sh":
+            for line in body.replace("\\\n", " ").splitlines():
+                program, *words = shlex.split(line, comments=True)
+                done = cli("", *words)
+                assert (program, done.status) == ("hcme", 0), f"{line}\n{done.err}"
+        elif name:
+            Path(name).write_text(body, encoding="utf-8")

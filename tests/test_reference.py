@@ -1,0 +1,50 @@
+"""Node probabilities from an independent implementation of the method, through the command line."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+CASES = json.loads(Path(__file__).with_name("reference_cases.json").read_text())
+# NumPy is slow on the many small batches of these; they still cover it at level 3 with two states.
+SLOW_IN_NUMPY = ("sirs-cavity3", "custom-cavity3", "sirs-conditional3", "binary-cavity3", "glass-c")
+
+
+def write(name, rows):
+    with open(name, "w", newline="") as file:
+        csv.writer(file).writerows(rows)
+    return name
+
+
+@pytest.mark.parametrize(
+    ("case", "backend"),
+    [
+        pytest.param(case, backend, id=f"{case['id']}-{backend}")
+        for case in CASES
+        for backend in ("cython", "numpy")
+        if backend == "cython" or not case["id"].startswith(SLOW_IN_NUMPY)
+    ],
+)
+def test_case(cli, case, backend):
+    model, states = case["model"], case["states"]
+    if "\n" in model:
+        Path("own.toml").write_text(model)
+        model = "own.toml"
+    words = [f"--{key}={case[key]}" for key in ("closure", "level", "shape", "local")]
+    words += [f"--set={name}={value}" for name, value in case["parameters"].items()]
+    if "degree" in case:
+        words += [f"--ensemble=regular:{case['degree']}", "--init", ",".join(map("{}={}".format, states, case["init"]))]
+    else:
+        extra = case.get("node_data", {})
+        rows = [[node, *start, *more] for node, start, *more in zip(case["nodes"], case["init"], *extra.values())]
+        words += ["--graph", write("graph.csv", [["source", "target", "weight"], *case["edges"]])]
+        words += ["--node-data", write("start.csv", [["node", *states, *extra], *rows])]
+    times = ",".join(map(str, case["times"]))
+    done = cli(f"run {model} --backend {backend} --rtol 1e-9 --atol 1e-12 --times {times} --nodes out.csv", *words)
+    assert done.status == 0, done.err
+    with open("out.csv") as file:
+        found = {(float(row["t"]), row["node"]): [float(row[s]) for s in states] for row in csv.DictReader(file)}
+    table = [[found[t, str(node)] for node in case.get("nodes", ["average"])] for t in case["times"]]
+    np.testing.assert_allclose(table, case["marginals"], rtol=0, atol=1e-7)
