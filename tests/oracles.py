@@ -60,10 +60,11 @@ def master_equation(graph, rate, start, times):
         if new != state[i]
     ]
     sources, targets = np.array([move[:2] for move in moves]).T
-    fixed = None if getattr(rate, "timed", False) else np.array([rate(*move[2:]) for move in moves])
+
+    rates = np.array([rate(*move[2:]) for move in moves])
 
     def change(t, p):
-        flux = p[sources] * (np.array([rate(*move[2:], t) for move in moves]) if fixed is None else fixed)
+        flux = p[sources] * rates
         return np.bincount(targets, flux, len(p)) - np.bincount(sources, flux, len(p))
 
     p0 = [math.prod(start[i, s] for i, s in enumerate(state)) for state in states]

@@ -59,6 +59,7 @@ HEADED = "source,target,weight\n" + rows()
         ("Contacts\n" + rows(), "read as a title"),
         ("who,whom,minutes\n" + rows(), "'minutes' not used"),
         ("# Undirected graph\n# FromNodeId\tToNodeId\n" + rows("{}\t{}\t{}"), ""),
+        ("# source target day weight\n" + rows("{} {} Mon {}"), "'day' not used"),
         ("% sym weighted\n% 4 4 4\n" + rows("{} {} {} 1300000000"), "4 not used"),
         (rows("{} {} {} # checked"), ""),
         (rows("{} {} {{'weight': {}}}"), ""),
@@ -117,6 +118,9 @@ def test_labels_are_kept_as_written(content, pairs):
         ("a,b\nb,c # or d\n", "line 2: '#' may begin a comment"),
         ('a,b\n"b,c\nc,d\n', "line 2: a quotation mark"),
         ("a b {'weight': open('x')}\n", "line 1: .* is not a dictionary"),
+        ("target,weight\na,1\n", "line 1: the header needs both"),
+        ("José a\n".encode() + "b José\n".encode("cp1252"), "line 2: unknown or mixed encoding"),
+        ("alice\0,bob\nbob,carol\n", "not a text file"),
         ("# nothing\n", "has no rows"),
         ("source,target\n", "no edges"),
         (b"\x1f\x8b\x08broken", "cannot read"),
@@ -142,6 +146,8 @@ def test_graph_formats(name, write):
     graph.add_weighted_edges_from(EDGES)
     write(graph, name)
     assert read(Path(name).read_bytes(), name) == (CLEAN, "")
+    if not name.endswith(".gz"):
+        assert read(Path(name).read_text(encoding="utf-8").encode("utf-16"), name) == (CLEAN, "")
     with pytest.raises(ValueError, match="is not a valid"):
         read("*vertices <x", name)
 
@@ -200,6 +206,11 @@ def test_node_tables(cli, content):
     done = cli("run glauber --graph g.csv --node-data n.csv --init down --times 0 --nodes out.csv")
     assert float(done.rows[0]["energy"]) == (1 - 0.5) / 2
     assert Path("out.csv").read_text() == "t,node,down,up\n0.0,'=1+1,0.0,1.0\n0.0,b,1.0,0.0\n"
+
+
+def test_an_accent_finds_its_node_in_either_spelling(cli):
+    Path("g.txt").write_text("Jos\u00e9 b\n", encoding="utf-8")
+    assert cli("run sis --graph g.txt --init S --times 0 --init-node Jose\u0301=I").rows[0]["I"] == "0.5"
 
 
 def test_a_run_can_start_from_our_own_node_table(cli):

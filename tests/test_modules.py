@@ -2,7 +2,7 @@
 
 import ast
 import importlib
-import json
+import math
 import shutil
 import subprocess
 import sys
@@ -68,13 +68,10 @@ def test_the_public_names():
 
 @pytest.mark.parametrize("name", ["model_1.toml", "module_1.py"])
 def test_stored_models_and_modules_still_run(cli, name):
-    cases = json.loads((ROOT / "tests" / "reference_cases.json").read_text())
-    case = next(case for case in cases if case["id"] == "ensemble-sis-K4-cavity2")
-    words = [f"--set={key}={value}" for key, value in case["parameters"].items()]
-    done = cli(
-        f"run --ensemble regular:4 --times 5 --init S={case['init'][0]},I={case['init'][1]}", STORED / name, *words
-    )
-    assert float(done.rows[0]["I"]) == pytest.approx(case["marginals"][-1][0][1], abs=1e-6)
+    """Both hold SIR, which level 2 solves exactly on one edge."""
+    Path("g.txt").write_text("a b 2\n")
+    done = cli("run --graph g.txt --init S --init-node a=I --set mu=0.2 --times 3", STORED / name)
+    assert float(done.rows[0]["S"]) == pytest.approx((1 - 0.8 * (1 - math.exp(-3))) / 2, abs=1e-6)
 
 
 def test_a_stored_sweep_still_opens(cli):

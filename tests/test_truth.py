@@ -133,3 +133,14 @@ def test_the_commands_write_their_tables(cli):
     done = cli(f"compare {setting} --methods cavity:1,cavity:3:star --against exact -o c.csv --plot c.svg")
     assert [line.split()[0] for line in done.out.splitlines()] == ["method", "cavity:1", "cavity:3:star", "exact"]
     assert "local error δm" in Path("c.svg").read_text(encoding="utf-8") and Path("c.csv").exists()
+
+
+def test_closures_follow_rates_that_depend_on_time(backend):
+    star, setting = weighted(nx.star_graph(3)), {"start": {"S": 0.6, "I": 0.4}, "times": TIMES, "backend": backend}
+    truth = hcme.exact(TIMED, star, init=setting["start"], times=TIMES)
+    assert_allclose(oracles.run(TIMED, star, closure="conditional", **setting)["toll"], truth["toll"], atol=1e-6)
+    for level in (1, 3) if backend == "cython" else (2,):
+        average = oracles.run(TIMED, None, level=level, ensemble="regular:3", **setting)
+        assert_allclose(
+            average["toll"], oracles.run(TIMED, nx.complete_graph(4), level=level, **setting)["toll"], atol=1e-6
+        )

@@ -30,7 +30,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text with plain line ends. Text that is not Unicode is taken as Windows-1252, with a notice."""
     data = read_bytes(path)
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if known is None and b"\0" in data[:200]:
+    if known is None and 5 * data[:200].count(0) > len(data[:200]):
         known = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         text = data.decode(known or "utf-8")
@@ -41,8 +41,11 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         if known:
             raise ValueError(f"{path}, line {line}: this is not {known} text") from None
         text = data.decode("cp1252", errors="replace")
-        if "\ufffd" in text:
-            raise ValueError(f"{path}, line {line}: unknown encoding; save as UTF-8 or give --encoding") from None
+        # A file that is partly UTF-8 would spell one label in two ways.
+        if "\ufffd" in text or not data.decode(errors="ignore").isascii():
+            raise ValueError(
+                f"{path}, line {line}: unknown or mixed encoding; save as UTF-8 or give --encoding"
+            ) from None
         warnings.warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252 (see --encoding)", stacklevel=2)
     if "\0" in text:
         raise ValueError(f"{path} is not a text file")

@@ -1,13 +1,13 @@
 # Hierarchical cavity master equations, written by hcme 0.1.0.
 #
-# Model:   sis
-# Method:  cavity closure, level 2, average over random regular graphs of degree 4
-# Command: hcme generate sis --level 2 --ensemble regular:4 -o module_1.py
+# Model:   sir
+# Method:  cavity closure, level 2
+# Command: hcme generate sir --level 2 -o module_1.py
 #
 #     format = 1
-#     name = "sis"
-#     description = "Epidemic without immunity"
-#     states = { S = 0, I = 1 }
+#     name = "sir"
+#     description = "Epidemic with lasting immunity"
+#     states = { S = 0, I = 1, R = 2 }
 #
 #     [parameters]
 #     beta = 0.4
@@ -18,13 +18,10 @@
 #
 #     [rates]
 #     "S -> I" = "beta * sum(weight * (nb == I))"
-#     "I -> S" = "mu"
-#
-#     [observables]
-#     discordant = { edge = "s != nb" }
+#     "I -> R" = "mu"
 """The equations as a system of ODEs. Needs only NumPy and SciPy.
 
-    system = System(**parameters)
+    system = System(graph, **parameters)
     result = system.solve(system.initial(STATES[0]), times=[0, 1, 2])
 
 The model's rates and the method's sets are in the last two parts of this file. The parts before them lay those
@@ -32,7 +29,6 @@ sets out, close them and integrate them, and are the same for every model.
 """
 
 import difflib
-import math
 import os
 import threading
 import warnings
@@ -369,134 +365,6 @@ def _choices(arms: tuple[Inner, ...], free: list[int]) -> Iterator[list[int]]:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# The sets of the random regular average and their closures, reduced by symmetry.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-@dataclass(frozen=True)
-class Loan:
-    """A donor's share in a closed rate. The donor is set number `donor`, where the outer node is `axis`.
-
-    The donor's axes `kept` are the receiver's axes `onto`.
-    """
-
-    share: float
-    donor: int
-    axis: int
-    kept: tuple[int, ...]
-    onto: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Role:
-    """`count` interchangeable moving nodes, of which `axis` is one. Outer nodes above level 1 have loans."""
-
-    axis: int
-    count: int
-    loans: tuple[Loan, ...] = ()
-
-
-@dataclass(frozen=True)
-class AverageSet:
-    shape: Shape
-    roles: tuple[Role, ...]
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# The joint states of a tree, one for each orbit of its automorphisms.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-class Orbits:
-    """Counts, lists and ranks orbits without listing the states in them.
-
-    An orbit is the root's state and, for each group of interchangeable branches, a multiset of their orbits.
-    A tree centred on an edge has a root without an axis.
-    """
-
-    def __init__(self, q: int, axis: int | None, colour: Hashable, branches: Sequence["Orbits"]) -> None:
-        self.q, self.axis, self.own = q, axis, 1 if axis is None else q
-        groups: dict[Hashable, list[Orbits]] = {}
-        for branch in sorted(branches, key=lambda branch: repr(branch.kind)):
-            groups.setdefault(branch.kind, []).append(branch)
-        self.groups = list(groups.values())
-        self.kind: Hashable = (colour, tuple((kind, len(group)) for kind, group in groups.items()))
-        self.multisets = [math.comb(group[0].count + len(group) - 1, len(group)) for group in self.groups]
-        self.count: int = self.own * math.prod(self.multisets)
-
-    @classmethod
-    def rooted(cls, shape: Shape, q: int, axis: int, colours: Mapping[int, Hashable], parent: int = -1) -> "Orbits":
-        """Under the automorphisms that fix `axis` and the origin, and keep the colours."""
-        branches = [cls.rooted(shape, q, other, colours, axis) for other in shape.neighbours[axis] if other != parent]
-        return cls(q, axis, (shape.frozen and axis == 0, colours.get(axis, "")), branches)
-
-    @classmethod
-    def of(cls, shape: Shape, q: int) -> "Orbits":
-        if shape.frozen or shape.centres == 1:
-            return cls.rooted(shape, q, 0, {})
-        return cls(q, None, "", [cls.rooted(shape, q, 0, {}, 1), cls.rooted(shape, q, 1, {}, 0)])
-
-    def within(self, axes: Sequence[int]) -> "Orbits":
-        """The part on `axes`, whose branches are interchangeable only where they are in the whole tree."""
-        branches = [branch.within(axes) for group in self.groups for branch in group if branch.axis in axes]
-        return Orbits(self.q, self.axis, self.kind, branches)
-
-    def roles(self, above: tuple[Hashable, ...] = ()) -> dict[int, Hashable]:
-        """A label for each axis; two axes have the same one if an automorphism maps one onto the other."""
-        role = (*above, self.kind)
-        roles: dict[int, Hashable] = {} if self.axis is None else {self.axis: role}
-        for group in self.groups:
-            for branch in group:
-                roles.update(branch.roles(role))
-        return roles
-
-    @cached_property
-    def _binomials(self) -> list[np.ndarray]:
-        """For each group, entry [i, c] is C(c + i, i + 1): the combinatorial number system ranks multisets."""
-        tables = []
-        for group in self.groups:
-            rows = [np.arange(group[0].count)]
-            for _ in group[1:]:
-                rows.append(np.cumsum(rows[-1]))
-            tables.append(np.array(rows))
-        return tables
-
-    def representatives(self, axes: int) -> np.ndarray:
-        """One joint state from each orbit, as states[axis, orbit]."""
-        states = np.zeros((axes, self.count), dtype=np.uint8)
-        self._unrank(np.arange(self.count), states)
-        return states
-
-    def _unrank(self, ranks: np.ndarray, states: np.ndarray) -> None:
-        for group, count, table in reversed(list(zip(self.groups, self.multisets, self._binomials))):
-            ranks, left = np.divmod(ranks, count)
-            for branch, row in zip(group[::-1], table[::-1]):
-                chosen = np.searchsorted(row, left, side="right") - 1
-                left = left - row[chosen]
-                branch._unrank(chosen, states)
-        if self.axis is not None:
-            states[self.axis] = ranks
-
-    def rank(self, states: np.ndarray, log_size: np.ndarray | None = None) -> np.ndarray:
-        """The orbit of each column of `states`. The log of the number of states in it is added to `log_size`."""
-        ranks = np.zeros(states.shape[1], dtype=np.int64) if self.axis is None else states[self.axis].astype(np.int64)
-        for group, count, table in zip(self.groups, self.multisets, self._binomials):
-            members = np.sort([branch.rank(states, log_size) for branch in group], axis=0)
-            ranks = ranks * count + np.take_along_axis(table, members, axis=1).sum(axis=0)
-            if log_size is not None:
-                run = np.ones(len(ranks))
-                for place in range(1, len(group)):
-                    run = np.where(members[place] == members[place - 1], run + 1, 1)
-                    log_size += np.log((place + 1) / run)
-        return ranks
-
-    def log_size(self, states: np.ndarray) -> np.ndarray:
-        log_size = np.zeros(states.shape[1])
-        self.rank(states, log_size)
-        return log_size
-
-
-# ----------------------------------------------------------------------------------------------------------------------
 # How large a system is, worked out before anything is built.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -707,6 +575,48 @@ class Donors:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# Where the densities of a batch lie in memory: side by side, with the member as the fastest axis.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def lane_parts(members: int, lanes: int) -> Iterator[tuple[int, int, int]]:
+    """Split a batch into arrays [block, state, lane], given as (first member, blocks, lanes).
+
+    What does not fill a block goes into narrower ones, so there is no padding. With 0 lanes it is one block.
+    """
+    first, width = 0, lanes or members
+    while first < members:
+        blocks = (members - first) // width
+        if blocks:
+            yield first, blocks, width
+        first, width = first + blocks * width, width // 2
+
+
+def interleave(table: np.ndarray, lanes: int, out: np.ndarray | None = None) -> np.ndarray:
+    """A table [member, entry] in that layout, flat."""
+    members, entries = table.shape
+    out = np.empty(table.size, dtype=table.dtype) if out is None else out
+    for first, blocks, width in lane_parts(members, lanes):
+        last = first + blocks * width
+        part = table[first:last].reshape(blocks, width, entries)
+        out[first * entries : last * entries].reshape(blocks, entries, width)[...] = part.swapaxes(1, 2)
+    return out
+
+
+@lru_cache(maxsize=64)
+def joint_states(q: int, axes: int) -> np.ndarray:
+    """Every joint state of so many axes, as [axis, row]; the first axis is the slowest."""
+    return np.indices((q,) * axes, dtype=np.uint8).reshape(axes, q**axes)
+
+
+def aligned(size: int) -> np.ndarray:
+    """An empty vector that starts on a cache line."""
+    spare = np.empty(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # Messages about names that were not recognised.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -889,48 +799,6 @@ class Rates:
             if not np.isfinite(table).all():
                 raise ValueError(f"the observable {name!r} is not finite for some states at t = {t:g}")
         return of_nodes, of_edges
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# Where the densities of a batch lie in memory: side by side, with the member as the fastest axis.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-def lane_parts(members: int, lanes: int) -> Iterator[tuple[int, int, int]]:
-    """Split a batch into arrays [block, state, lane], given as (first member, blocks, lanes).
-
-    What does not fill a block goes into narrower ones, so there is no padding. With 0 lanes it is one block.
-    """
-    first, width = 0, lanes or members
-    while first < members:
-        blocks = (members - first) // width
-        if blocks:
-            yield first, blocks, width
-        first, width = first + blocks * width, width // 2
-
-
-def interleave(table: np.ndarray, lanes: int, out: np.ndarray | None = None) -> np.ndarray:
-    """A table [member, entry] in that layout, flat."""
-    members, entries = table.shape
-    out = np.empty(table.size, dtype=table.dtype) if out is None else out
-    for first, blocks, width in lane_parts(members, lanes):
-        last = first + blocks * width
-        part = table[first:last].reshape(blocks, width, entries)
-        out[first * entries : last * entries].reshape(blocks, entries, width)[...] = part.swapaxes(1, 2)
-    return out
-
-
-@lru_cache(maxsize=64)
-def joint_states(q: int, axes: int) -> np.ndarray:
-    """Every joint state of so many axes, as [axis, row]; the first axis is the slowest."""
-    return np.indices((q,) * axes, dtype=np.uint8).reshape(axes, q**axes)
-
-
-def aligned(size: int) -> np.ndarray:
-    """An empty vector that starts on a cache line."""
-    spare = np.empty(size + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + size]
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1282,158 +1150,219 @@ class Plan:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# The plan for the random regular average. A variable is the total probability of one orbit.
+# Where a graph's results are read: each node's and edge's probabilities are means of marginals of local sets.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
-def bag(q: int, axes: Any) -> Orbits:
-    """The multisets of the states on `axes`."""
-    return Orbits(q, None, "", [Orbits(q, axis, "", []) for axis in axes])
+def central_pairs(batch: Batch) -> list[tuple[int, int]]:
+    return [(0, 1)] if batch.shape.centres == 2 else [(0, other) for other in batch.shape.neighbours[0]]
 
 
-class AveragePlan(Plan):
-    def __init__(self, sets: tuple[AverageSet, ...], rates: Rates, degree: int) -> None:
-        super().__init__(rates, np.arange(0 if sets[0].shape.inner else 1))
-        self.sets, q = sets, self.q
-        self.orbits = [Orbits.of(each.shape, q) for each in sets]
-        self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
-        self.size = self.offsets[-1]
-        self._marginal_parts: list[tuple[Any, ...]] = []
-        self._quotient_parts: list[tuple[Any, ...]] = []
-        self._entries: list[np.ndarray] = []
-        self._donated: dict[tuple[Any, ...], tuple[int, Orbits]] = {}
-        # At level 1 the one hub's pair table is the first of the marginals.
-        self.hub_pairs = Sums(len(self.hubs.arcs), [(np.arange(len(self.hubs.arcs)), 0)], "i")
-        if len(self.hubs.nodes):
-            states = self.orbits[0].representatives(2).astype(int)
-            for own, other in [(0, 1), (1, 0)][: 1 if sets[0].shape.frozen else 2]:
-                self._marginal_parts.append((states[own] * q + states[other], 1.0, np.arange(states.shape[1])))
-            self.pair_entries = q * q
-        else:
-            cases = bag(q, range(degree)).representatives(degree)
-            node, arcs = np.zeros(1, dtype=int), rates.network.arcs_from(np.zeros(1, dtype=int), degree)
-            self.tables = [RateTable(rates, node, arcs, listed_cases(cases), 1)]
-            self.new_rows(self.tables[0].cases)
-        fluxes = [part for index, each in enumerate(sets) for role in each.roles for part in self._fluxes(index, role)]
-        self.fluxes = Sums(self.size, fluxes, "dii")
-        self.marginals = Sums(self.pair_entries, self._marginal_parts, "di")
-        self.quotient_entries = np.concatenate([self.quotient_entries, *self._entries], dtype=np.int32)
-        self.quotients = Sums(len(self.quotient_entries), self._quotient_parts, "iii")
-        self._marginal_parts, self._quotient_parts = [], []
+class Readout:
+    """Asks the blocks for the marginals that it needs, which fill `entries` numbers."""
+
+    def __init__(self, blocks: dict[Batch, Block], graph: Graph, hub: np.ndarray, q: int, cavity: bool) -> None:
+        self.graph, self.q, self.entries = graph, q, 0
+        nodes, arcs = [np.empty((2, 0), dtype=np.int32)], [np.empty((3, 0), dtype=np.int32)]
+        for batch, block in blocks.items():
+            shape, pairs = batch.shape, central_pairs(batch)
+            for axis in () if shape.frozen else sorted({0, *sum(pairs, ())}):
+                # The conditional closure centres no set on a hub, which is read from its neighbours' instead.
+                read = (axis < shape.centres) | (hub[batch.vertices[:, axis]] & (not cavity))
+                if read.any():
+                    nodes.append(np.array([batch.vertices[:, axis], self._ask(block, axis)], dtype=np.int32)[:, read])
+            # A cavity pair is read only between two hubs, where no local set holds the edge.
+            read = hub[batch.vertices[:, 0]] | (not shape.frozen)
+            for pair in pairs if read.any() else ():
+                found = batch.arc(graph.network, *pair), self._ask(block, *pair), np.full(len(batch), shape.frozen)
+                arcs.append(np.array(found, dtype=np.int32)[:, read])
+        owners, firsts = np.hstack(nodes)
+        self._node_terms = self._terms(owners, firsts, np.arange(q), 1 / np.bincount(owners)[owners])
+        self._arcs = np.hstack(arcs)
+
+    def _ask(self, block: Block, *axes: int) -> np.ndarray:
+        """The first entry of each member's marginal."""
+        size = self.q ** len(axes)
+        block.readings.append(Marginal(axes, self.entries))
+        self.entries += block.members * size
+        return block.readings[-1].first + size * np.arange(block.members)
+
+    @staticmethod
+    def _terms(owners: np.ndarray, firsts: np.ndarray, cells: np.ndarray, shares: np.ndarray) -> list[np.ndarray]:
+        """For each entry that is read: the cell of the result that it adds to, the entry, and its share."""
+        size = cells.shape[-1]
+        targets, entries = owners[:, None] * size + cells, firsts[:, None] + np.arange(size)
+        return [targets.ravel().astype(np.intp), entries.ravel().astype(np.int32), shares.repeat(size)]
+
+    @cached_property
+    def _edge_terms(self) -> list[np.ndarray]:
+        """Each end of an edge has half the weight, or all if the other has no set. Then come the cavity pairs'
+        terms and the probability of the frozen end, by which they are multiplied."""
+        graph, network, q = self.graph, self.graph.network, self.q
+        arcs, firsts, frozen = self._arcs
+        counts = np.bincount(arcs, minlength=len(network.head))
+        shares = 1 / (counts[arcs] * (1 + (counts[network.reverse[arcs]] > 0)))
+        edge_of = np.full(len(network.head), -1, dtype=np.int32)
+        edge_of[graph.edge_arc] = np.arange(len(graph.edge_arc))
+        cells, parts = np.arange(q * q, dtype=np.int32).reshape(q, q), []
+        for edges, order in ((edge_of[network.reverse[arcs]], cells), (edge_of[arcs], cells.T)):
+            own = edges >= 0
+            origins = np.where(frozen[own, None], network.tail[arcs[own], None] * q + cells.ravel() // q, -1)
+            parts.append([*self._terms(edges[own], firsts[own], order.ravel(), shares[own]), origins.ravel()])
+        *terms, origins = map(np.concatenate, zip(*parts))
+        return [*terms, np.flatnonzero(origins >= 0), origins[origins >= 0]]
+
+    def read(self, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        q, (targets, entries, shares) = self.q, self._node_terms
+        nodes = np.bincount(targets, shares * readings.take(entries))
+        if not edges:
+            return nodes.reshape(-1, q), None
+        targets, entries, shares, conditional, origins = self._edge_terms
+        terms = shares * readings.take(entries)
+        terms[conditional] *= nodes[origins]
+        return nodes.reshape(-1, q), np.bincount(targets, terms).astype(float, copy=False).reshape(-1, q, q)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The plan for one graph: grow the sets, and give each moving node its true rates or its donors.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class GraphPlan(Plan):
+    def __init__(self, hierarchy: Hierarchy, rates: Rates, cap: int, lanes: int) -> None:
+        self.network, self.hub = rates.network, rates.network.degree > cap
+        super().__init__(rates, np.flatnonzero(self.hub))
+        self.cavity, self.lanes = hierarchy.cavity, lanes
+        batches = [batch for family in hierarchy.families for batch in grow(family, self.network, self.hub)]
+        # Densities that no result reads come first, so that output is interpolated from the rest alone.
+        batches.sort(key=lambda batch: not self._hidden(batch))
+        self.size = 0
+        self.block_of: dict[Batch, Block] = {}
+        for batch in batches:
+            self.block_of[batch] = Block(self.size, len(batch), len(batch.shape.parents), batch.shape.frozen)
+            self.size += len(batch) * self.q ** len(batch.shape.parents)
+            if self._hidden(batch):
+                self.read_from = self.size
+        self.blocks = list(self.block_of.values())
+        self._add_true_rates()
+        self._add_closed_rates(Donors(hierarchy, batches, self.network, self.hub))
+        self._add_hub_pairs()
+        shown = {batch: block for batch, block in self.block_of.items() if not self._hidden(batch)}
+        self.readout = Readout(shown, rates.graph, self.hub, self.q, self.cavity)
+        self.reading_entries = self.readout.entries
         self.finish()
-        for table in self.tables:
-            table.values = self.closed[: table.cases].reshape(-1)
-        self._add_readings()
 
-    def _split(self, index: int, marked: Orbits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The orbits of a set with some nodes marked: their states, the variable of each, and its part of it."""
-        states = marked.representatives(len(self.sets[index].shape.parents))
-        log_size = np.zeros(marked.count)
-        variables = self.offsets[index] + self.orbits[index].rank(states, log_size)
-        return states, variables.astype(np.int32), np.exp(marked.log_size(states) - log_size)
+    @staticmethod
+    def _hidden(batch: Batch) -> bool:
+        return batch.shape.frozen and batch.family.among == "inner"
 
-    def _fluxes(self, index: int, role: Role) -> list[tuple[Any, ...]]:
-        shape = self.sets[index].shape
-        marked = Orbits.rooted(shape, self.q, role.axis, {})
-        states, variables, part = self._split(index, marked)
-        multiplicity = np.rint(part * role.count)
-        # The root's state is the slowest digit of a rank, so a jump keeps the place within that state's run.
-        rows = self._rate_rows(shape, role, states[:, : marked.count // self.q])
-        variables, multiplicity = variables.reshape(self.q, -1), multiplicity.reshape(self.q, -1)
-        parts = []
-        for jump, (source, target) in enumerate(self.rates.process.jumps):
-            rate = rows * self.jumps + jump
-            parts.append((variables[source], -multiplicity[source], rate, variables[source]))
-            parts.append((variables[target], multiplicity[source], rate, variables[source]))
-        return parts
+    def _add_true_rates(self) -> None:
+        by_degree: dict[int, RateTable] = {}
+        for batch, block in self.block_of.items():
+            for axis in sorted(batch.shape.inner):
+                around = batch.shape.neighbours[axis]
+                table = by_degree.get(len(around))
+                if table is None or not table.shared:
+                    arcs = np.array([batch.arc(self.network, axis, other) for other in around], dtype=np.int32)
+                    arcs, cases = arcs.reshape(len(around), len(batch)).T, every_case(self.q, len(around))
+                    table = RateTable(self.rates, batch.vertices[:, axis], arcs, cases, self.lanes)
+                    by_degree[len(around)] = table
+                    self.tables.append(table)
+                block.motions[axis] = Motion(axis, around, table)
 
-    def _rate_rows(self, shape: Shape, role: Role, states: np.ndarray) -> np.ndarray:
-        around = shape.neighbours[role.axis]
-        if role.axis in shape.inner:
-            return bag(self.q, around).rank(states)
-        if not role.loans:
-            first = np.zeros(1, dtype=int)
-            return self.hubs.rows_given(first)[0][states[around[0]]] if around else self.hubs.rows_alone(first)[0]
-        rows = []
-        for loan in role.loans:
-            first_row, kept = self._donation(loan)
-            seen = np.zeros((len(self.sets[loan.donor].shape.parents), states.shape[1]), dtype=np.uint8)
-            seen[list(loan.kept)] = states[list(loan.onto)]
-            rows.append(first_row + kept.rank(seen))
-        if len(rows) == 1:
-            return rows[0]
-        distinct, which = np.unique(rows, axis=1, return_inverse=True)
-        terms = [(np.arange(len(row)), loan.share, row) for loan, row in zip(role.loans, distinct)]
-        return self.average(distinct.shape[1], terms)[which.ravel()]
+    def _add_closed_rates(self, donors: Donors) -> None:
+        self._donated: dict[int, tuple[int, int, np.ndarray]] = {}
+        for batch, block in self.block_of.items():
+            for axis in batch.shape.moving:
+                if axis not in batch.shape.inner:
+                    block.motions[axis] = self._closed_motion(batch, axis, donors)
 
-    def _donation(self, loan: Loan) -> tuple[int, Orbits]:
-        """The first row of the loan's closed rates, and the orbits of the kept nodes that number its rows."""
-        key = loan.donor, loan.axis, loan.kept
-        if key in self._donated:
-            return self._donated[key]
-        shape, q = self.sets[loan.donor].shape, self.q
-        marked = Orbits.rooted(shape, q, loan.axis, dict.fromkeys(loan.kept, "kept"))
-        kept, around = marked.within(loan.kept), shape.neighbours[loan.axis]
-        (parent,) = set(around) & set(loan.kept)
-        fan = bag(q, [axis for axis in around if axis != parent])
-        states, variables, part = self._split(loan.donor, marked)
+    def _closed_motion(self, batch: Batch, axis: int, donors: Donors) -> Motion:
+        if not batch.shape.neighbours[axis]:
+            return Motion(axis, (), rows=self.hubs.rows_alone(batch.vertices[:, axis]).astype(np.int32))
+        (parent,), hubs = batch.shape.neighbours[axis], self.hub[batch.vertices[:, axis]]
+        given: tuple[int, ...] = (parent,)
+        rows = np.empty((len(batch), self.q), dtype=np.int32)
+        if not hubs.all():
+            matches = donors.match(batch, axis, np.flatnonzero(~hubs))
+            used = sorted(np.flatnonzero((matches.columns >= 0).any(axis=0)), key=matches.axes.__getitem__)
+            given = tuple(matches.axes[column] for column in used)
+            rows = np.empty((len(batch), self.q ** len(given)), dtype=np.int32)
+            rows[~hubs] = self._mean_over_donors(matches.receivers, self._donor_rows(matches, used, donors))
+        by_parent = self.hubs.rows_given(batch.arc(self.network, axis, parent)[hubs])
+        rows[hubs] = by_parent[:, joint_states(self.q, len(given))[given.index(parent)]]
+        return Motion(axis, given, rows=rows)
 
-        joint, fallback = self.pair_entries, self.pair_entries + kept.count * fan.count
-        self.pair_entries = fallback + q * fan.count
-        outside = fan.rank(states)
-        self._marginal_parts.append((joint + kept.rank(states) * fan.count + outside, part, variables))
-        self._marginal_parts.append(
-            (fallback + shape.frozen * states[0].astype(int) * fan.count + outside, part, variables)
-        )
+    def _donor_rows(self, matches: Matches, used: list[Any], donors: Donors) -> np.ndarray:
+        """For each match and each joint state of the receiver's columns `used`: the row that the donor writes."""
+        width = donors.codes.shape[1]
+        columns = matches.columns[:, used].astype(np.int64)
+        keys = (matches.views.astype(np.int64) << width) + ((columns >= 0) << np.maximum(columns, 0)).sum(axis=1)
+        keys, which = np.unique(keys, return_inverse=True)
+        first, count, strides = map(np.array, zip(*(self._donation(key, donors) for key in keys.tolist())))
+        steps = strides[which[:, None], columns] @ joint_states(self.q, len(used))
+        return ((first[which] + matches.donors * count[which])[:, None] + steps).astype(np.int32)
 
-        count, cases = kept.count // q, np.arange(fan.count)
-        inside = kept.representatives(len(shape.parents))[:, :count].astype(int)
-        neighbours = fan.representatives(len(shape.parents))
-        true_rows = np.empty((q, fan.count), dtype=int)
-        for state in range(q):
-            neighbours[parent] = state
-            true_rows[state] = bag(q, around).rank(neighbours)
-        first_row, rows = self.new_rows(count), np.arange(count)
-        for jump, (source, _) in enumerate(self.rates.process.jumps):
-            self._quotient_parts.append(
-                (
-                    sum(map(len, self._entries)) + rows[:, None],
-                    true_rows[inside[parent]] * self.jumps + jump,
-                    joint + (source * count + rows[:, None]) * fan.count + cases,
-                    fallback + shape.frozen * inside[0][:, None] * fan.count + cases,
-                )
+    def _donation(self, key: int, donors: Donors) -> tuple[int, int, np.ndarray]:
+        """One table serves all receivers that keep the same nodes of a view: its first row, rows a member, strides."""
+        if key not in self._donated:
+            width = donors.codes.shape[1]
+            view = donors.views[key >> width]
+            kept = tuple(sorted(axis for column, axis in enumerate(view.axes) if key >> column & 1))
+            # The spare last stride is the 0 that column -1 finds.
+            strides = np.zeros(width + 1, dtype=np.int32)
+            strides[[view.axes.index(axis) for axis in kept]] = self.q ** np.arange(len(kept))[::-1]
+            block, count = self.block_of[view.batch], self.q ** len(kept)
+            block.donations.append(Donation(block.motions[view.axis], kept, self.new_rows(block.members * count)))
+            self._donated[key] = block.donations[-1].first_row, count, strides
+        return self._donated[key]
+
+    def _mean_over_donors(self, receivers: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        _, first, counts = np.unique(receivers, return_index=True, return_counts=True)
+        merged, several, width = rows[first], counts > 1, rows.shape[1]
+        if several.any():
+            which = np.repeat(np.arange(several.sum()), counts[several])
+            term = (
+                which[:, None] * width + np.arange(width),
+                1 / counts[several][which, None],
+                rows[several.repeat(counts)],
             )
-            self._entries.append((first_row + rows) * self.jumps + jump)
-        self._donated[key] = first_row, kept
-        return first_row, kept
+            merged[several] = self.average(int(several.sum()) * width, [term]).reshape(-1, width)
+        return merged
 
-    def _add_readings(self) -> None:
-        """The last set is the local one. What is read is the same throughout an orbit, so a representative gives it."""
-        shape = self.sets[-1].shape
-        states, one_hot = self.orbits[-1].representatives(len(shape.parents)), np.eye(self.q)
-        self._centre = one_hot[states[0]]
-        partners = [1] if shape.centres == 2 else shape.neighbours[0]
-        self._partner = sum(one_hot[states[axis]] for axis in partners) / len(partners) if partners else None
-        self.read_from = self.offsets[-2] if partners else 0
+    def _add_hub_pairs(self) -> None:
+        """A hub sees a neighbour through the cavity densities that freeze it, or the local ones of their edge."""
+        parts, entries = [], self.q**2
+        for batch, block in self.block_of.items():
+            if batch.shape.frozen != self.cavity:
+                continue
+            pairs = central_pairs(batch)
+            for own, other in pairs if self.cavity else pairs + [pair[::-1] for pair in pairs]:
+                members = np.flatnonzero(self.hub[batch.vertices[:, own]])
+                if len(members):
+                    block.pairs.append(Marginal((own, other), self.pair_entries))
+                    slots = self.hubs.slot[batch.arc(self.network, own, other)[members]]
+                    parts.append((slots, self.pair_entries + members * entries))
+                    self.pair_entries += len(batch) * entries
+        self.hub_pairs = Sums(len(self.hubs.arcs), parts, "i")
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        weighted = self._centre * y[self.offsets[-2] :, None]
-        node = weighted.sum(axis=0)
-        if self._partner is not None:
-            pair = np.einsum("ia,ib->ab", weighted, self._partner)
-        else:
-            pair = node[:, None] * (y[: self.q**2].reshape(self.q, self.q) if len(self.sets) > 1 else node)
-        pair = (pair + pair.T) / 2
-        return (pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None]
+        return self.readout.read(readings, edges)
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            logs = np.log(probabilities[0])
-        parts = []
-        for each, orbits in zip(self.sets, self.orbits):
-            states = orbits.representatives(len(each.shape.parents))
-            parts.append(np.exp(orbits.log_size(states) + sum(logs[states[axis]] for axis in each.shape.moving)))
-        return np.concatenate(parts)
+        y = aligned(self.size)
+        for batch, block in self.block_of.items():
+            states = self.q**block.axes
+            for first, count, width in lane_parts(block.members, self.lanes):
+                part = y[block.offset + first * states :][: count * width * states]
+                part = part.reshape(count, self.q**block.frozen, -1, width)
+                density = np.ones((count, 1, width))
+                for axis in batch.shape.moving:
+                    own = probabilities[batch.vertices[first : first + count * width, axis]]
+                    own = own.reshape(count, 1, width, self.q).swapaxes(2, 3)
+                    density = (density[:, :, None] * own).reshape(count, -1, width)
+                part[...] = density[:, None]
+        return y
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1886,51 +1815,59 @@ class BaseSystem:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# The equations averaged over random regular graphs.
+# The equations on one graph.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
-class TypicalNode(Graph):
-    """Stands for every node and every edge of a regular graph."""
+def check_graph_fits(hierarchies: tuple[Hierarchy, ...], network: Network, q: int, max_degree: int | None) -> int:
+    """The degree cap for the last of `hierarchies`, which are levels 1, 2, …; or a refusal that says what would fit."""
 
-    def __init__(self, degree: int) -> None:
-        self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
-        self.network = Network.regular(degree)
-        self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
-        self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
+    def odes(hierarchy: Hierarchy) -> float:
+        return count_odes(hierarchy, network, choose_cap(hierarchy, network, q, max_degree), q)
 
-
-def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
-    causes = [f"values of {name}" for name, v in parameters.items() if isinstance(v, Mapping) or np.ndim(v)]
-    if exceptions or (np.ndim(start) == 2 and len(start) > 1):
-        causes.append("starts")
-    if causes:
-        raise ValueError(
-            f"{causes[0]} for single nodes break the symmetry of the ensemble, where all nodes are alike; use a graph"
+    def advice() -> str:
+        fitting = next((h.level - 1 for h in hierarchies if odes(h) * BYTES_PER_ODE > machine_memory()), 0)
+        return (
+            f"a set of n nodes has {q}^n states, and inner nodes here have up to {min(cap, network.degree.max())} "
+            "neighbours. " + (f"The largest level that fits is {fitting}; or lower --max-degree" if fitting else "")
         )
 
+    cap = choose_cap(hierarchies[-1], network, q, max_degree)
+    size = count_odes(hierarchies[-1], network, cap, q)
+    require_memory(size * BYTES_PER_ODE, f"level {hierarchies[-1].level} has {in_words(size)} ODEs, which", advice)
+    return cap
 
-class AverageSystem(BaseSystem):
-    _degree: int
-    _sets: tuple[AverageSet, ...]
+
+class GraphSystem(BaseSystem):
+    _hierarchies: tuple[Hierarchy, ...]
 
     def __init__(
-        self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
+        self,
+        graph: Any,
+        parameters: Mapping[str, Any] | None = None,
+        /,
+        *,
+        max_degree: int | None = None,
+        threads: int | None = None,
+        **keywords: Any,
     ) -> None:
-        """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
-        if parameters is not None and not isinstance(parameters, Mapping):
-            raise ValueError("this module averages over random regular graphs, so it takes no graph")
-        check_alike({**(parameters or {}), **keywords})
-        rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
-        sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
-        needed = sum(average_bytes(orbits, axes, rates.q, len(self._process.jumps)) for orbits, axes in sizes)
-        require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree), threads, self._degree / 2)
+        """`graph` is a networkx graph or an adjacency matrix. Parameters come as a mapping or as keywords.
 
-    def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
-        """The state vector at time zero, from a state or {state: probability}."""
-        check_alike({}, exceptions, start)
-        return super().initial(start)
+        A node quantity also takes {node: value} or one value a node. Nodes above `max_degree` follow level 1.
+        """
+        process, hierarchy = self._process, self._hierarchies[-1]
+        cleaned = Graph(as_edge_list(graph, process.edge, process.node), process.edge)
+        rates = self._bind(cleaned, parameters, keywords, max_degree=max_degree, threads=threads)
+        cap = check_graph_fits(self._hierarchies, cleaned.network, rates.q, max_degree)
+        if hierarchy.level > 1:
+            self.capped = int((cleaned.network.degree > cap).sum())
+        if self.capped:
+            warnings.warn(
+                f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
+                "they jump at their level-1 rate (see --max-degree)",
+                stacklevel=2,
+            )
+        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), threads, 1 / cleaned.network.size)
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2063,8 +2000,9 @@ class NumpyKernel(NumpyVectors):
 def _balance(r, p):
     """Gain minus loss for each state of one moving node: r[jump] are its rates, p[state] the density."""
     return [
-        p[1] * r[1] - p[0] * r[0],
+        -p[0] * r[0],
         p[0] * r[0] - p[1] * r[1],
+        p[1] * r[1],
     ]
 
 
@@ -2091,15 +2029,15 @@ class _Kernel(NumpyKernel):
 __all__ = ["FORMAT", "METHOD", "MODEL", "OBSERVABLES", "PARAMETERS", "STATES", "System"]
 
 FORMAT = 1
-METHOD = {"closure": "cavity", "level": 2, "shape": "chain", "local": "full", "ensemble": "regular:4"}
-STATES = ("S", "I")
+METHOD = {"closure": "cavity", "level": 2, "shape": "chain", "local": "full", "ensemble": None}
+STATES = ("S", "I", "R")
 PARAMETERS = {"beta": 0.4, "mu": 0.4, "weight": 1}
-OBSERVABLES = ("discordant",)
+OBSERVABLES = ()
 MODEL = (
     "format = 1\n"
-    'name = "sis"\n'
-    'description = "Epidemic without immunity"\n'
-    "states = { S = 0, I = 1 }\n"
+    'name = "sir"\n'
+    'description = "Epidemic with lasting immunity"\n'
+    "states = { S = 0, I = 1, R = 2 }\n"
     "\n"
     "[parameters]\n"
     "beta = 0.4\n"
@@ -2110,16 +2048,13 @@ MODEL = (
     "\n"
     "[rates]\n"
     '"S -> I" = "beta * sum(weight * (nb == I))"\n'
-    '"I -> S" = "mu"\n'
-    "\n"
-    "[observables]\n"
-    'discordant = { edge = "s != nb" }\n'
+    '"I -> R" = "mu"\n'
 )
 
 
 def _summands(v):
     """For each sum over the neighbours: what a neighbour in each state adds."""
-    return [[0.0, v["weight"]]]
+    return [[0.0, v["weight"], 0.0]]
 
 
 def _rates(v, sums):
@@ -2127,7 +2062,7 @@ def _rates(v, sums):
     return [
         # S -> I
         v["beta"] * sums[0],
-        # I -> S
+        # I -> R
         v["mu"],
     ]
 
@@ -2144,13 +2079,13 @@ def _node_observables(v):
 
 def _edge_observables(v):
     """Each observable's value for each state of a node and then of its neighbour."""
-    return {"discordant": [0.0, 1.0, 1.0, 0.0]}
+    return {}
 
 
 _PROCESS = Process(
-    name="sis",
+    name="sir",
     states=STATES,
-    jumps=((0, 1), (1, 0)),
+    jumps=((0, 1), (1, 2)),
     parameters={"beta": 0.4, "mu": 0.4},
     node={},
     edge={"weight": 1},
@@ -2173,25 +2108,28 @@ _PROCESS = Process(
 # ----------------------------------------------------------------------------------------------------------------------
 
 
-class System(AverageSystem):
-    """Cavity closure, level 2, average over random regular graphs of degree 4."""
+class System(GraphSystem):
+    """Cavity closure, level 2."""
 
     _process = _PROCESS
     _kernel_type = _Kernel
-    _degree = 4
-    _sets = (
-        AverageSet(
-            shape=Shape(parents=(-1, 0, 1, 1, 1), inner=frozenset([1]), centres=2, frozen=True),
-            roles=(
-                Role(axis=1, count=1),
-                Role(axis=2, count=3, loans=(Loan(share=1.0, donor=0, axis=1, kept=(0,), onto=(1,)),)),
+    _hierarchies = (
+        Hierarchy(
+            level=1,
+            families=(
+                Family(ends=(None, None), frozen=True, among="hubs"),
+                Family(ends=(None,), among="hubs"),
+                Family(ends=(Inner(),), among="isolated"),
             ),
         ),
-        AverageSet(
-            shape=Shape(parents=(-1, 0, 0, 0, 0), inner=frozenset([0]), centres=1, frozen=False),
-            roles=(
-                Role(axis=0, count=1),
-                Role(axis=1, count=4, loans=(Loan(share=1.0, donor=0, axis=1, kept=(0,), onto=(0,)),)),
+        Hierarchy(
+            level=2,
+            families=(
+                Family(ends=(None, None), frozen=True, among="hubs"),
+                Family(ends=(None, Inner()), frozen=True, rooted_donors=True),
+                Family(ends=(Inner(),)),
+                Family(ends=(None,), among="hubs"),
+                Family(ends=(Inner(),), among="isolated"),
             ),
         ),
     )

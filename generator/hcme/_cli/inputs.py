@@ -8,7 +8,7 @@ import numpy as np
 
 from .._files.graphs import clustering, is_random
 from .._files.graphs import graph as load_graph
-from .._files.node_tables import read_node_table
+from .._files.node_tables import find_node, read_node_table
 from .._model.model import Model
 from .._names import unknown
 from .._runtime.stepper import check_times
@@ -105,9 +105,7 @@ def read_setting(model: Model, graph: Any, options: dict[str, Any]) -> dict[str,
             base = np.where(np.isnan(base), parameters.get(name, defaults[name]), base)
             parameters[name] = [column.get(label, value) for label, value in zip(graph.labels, base.tolist())]
     for label, state in assignments(options["init_node"], "--init-node", "NODE=STATE").items():
-        if label not in labels:
-            raise ValueError(f"--init-node: {unknown('node', label, labels)}")
-        exceptions[labels[label]] = state
+        exceptions[find_node(labels, label, "--init-node")] = state
     init = _start(model, options["init"], len(exceptions), len(labels))
     times = check_times(values(options["times"], "--times"))
     return {"init": init, "exceptions": exceptions, "parameters": parameters, "times": times}

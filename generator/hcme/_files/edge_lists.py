@@ -27,10 +27,10 @@ _LIKELY_ENDS = [("u", "v"), ("i", "j"), ("ego", "alter"), ("start", "end"), ("se
 
 def read_edge_list(path: Path, encoding: str | None, directed: bool, edge_names: Collection[str]) -> EdgeList:
     table = read_table(path, encoding, 2)
-    header, ends, table = _find_header(table)
+    names = {*edge_names, "weight"}
+    header, ends, table = _find_header(table, names)
     if not table.rows:
         raise ValueError(f"{path} has a header but no edges")
-    names = {*edge_names, "weight"}
     if header:
         table.check_width(len(header))
         columns = {name: column for name in sorted(names) if (column := column_of(header, name)) not in (None, *ends)}
@@ -63,40 +63,47 @@ def _named_ends(row: list[str], pairs: list[tuple[str, str]]) -> tuple[int, int]
     return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
 
 
-def _find_header(table: Table) -> tuple[list[str], tuple[int, int], Table]:
+def _find_header(table: Table, names: set[str]) -> tuple[list[str], tuple[int, int], Table]:
     """The header, if there is one; the columns of the two ends; and the rows below."""
     top = table.rows[: TITLE_ROWS + 1]
     for place, row in enumerate(top):
         ends = _named_ends(row, _SURE_ENDS)
         if ends and not _is_prose(table, place):
             return row, ends, table.below(place + 1)
-    rest = table.rows[len(top) :] or top[-1:]
-    numbered = all(cell.isdigit() for row in rest[:1000] for cell in row[:2])
-    weighted = all(len(row) > 2 and NUMBER.fullmatch(row[2]) for row in rest[:1000])
-    for place, row in enumerate(top):
-        others = {cell for other in table.rows[place + 1 :] for cell in other[:2]}
-        if not others or others & set(row[:2]):
+    if len({"source", "target", "weight"}.intersection(map(header_key, top[0]))) > 1:
+        raise ValueError(f"{table.where(0)}: the header needs both a source and a target column")
+    for _ in top:
+        kind = _first_row_kind(table)
+        if kind == "edge":
             break
-        ends = _named_ends(row, _LIKELY_ENDS)
-        if ends and any(
-            header_key(other)[:-1] == header_key(row[ends[0]])[:-1] and not other.isdigit() for other in others
-        ):
-            ends = None
-        wordy = len(row) > 2 and not NUMBER.fullmatch(row[2])
-        lettered = not any(cell.isdigit() for cell in row[:2]) and len(table.rows) > place + 3
-        if ends or (wordy and weighted) or (numbered and lettered and all(map(str.isdigit, others))):
-            if ends or len(row) == max(map(len, rest)):
-                warnings.warn(f"{table.where(place)}: {row} is read as the header", stacklevel=2)
-                return row, ends or (0, 1), table.below(place + 1)
-        elif len(row) > 1 and not (wordy and table.delimiter == " " and len(row) > 3):
-            break
-        warnings.warn(f"{table.where(place)}: {' '.join(row)!r} is read as a title", stacklevel=2)
-    table = table.below(place)
-    remarks = [row for line, row in table.comments.items() if line < table.lines[0]]
-    header = [name for cell in (remarks[-1] if remarks else []) if (name := cell.lstrip("#% "))]
-    if _named_ends(header, _SURE_ENDS) == (0, 1) and len(header) == len(table.rows[0]) and header[2:3] != ["w"]:
+        row = table.rows[0]
+        warnings.warn(f"{table.where(0)}: {' '.join(row)!r} is read as a {kind}", stacklevel=2)
+        table = table.below(1)
+        if kind == "header":
+            return row, _named_ends(row, _LIKELY_ENDS) or (0, 1), table
+    header = table.commented_header()
+    if _named_ends(header, _SURE_ENDS) == (0, 1) and len(header) == len(table.rows[0]) and names.intersection(header):
         return header, (0, 1), table
     return [], (0, 1), table
+
+
+def _first_row_kind(table: Table) -> str:
+    """An "edge", unless it shares no label with the other rows and is unlike them: then a "header" or a "title"."""
+    row, labels = table.rows[0], {cell for other in table.rows[1:] for cell in other[:2]}
+    if not labels or labels.intersection(row[:2]):
+        return "edge"
+    ends = _named_ends(row, _LIKELY_ENDS)
+    stems = {header_key(label)[:-1] for label in labels if not label.isdigit()} if ends else set()
+    if ends and header_key(row[ends[0]])[:-1] not in stems:
+        return "header"
+    last = table.rows[max(1, len(table.rows) - 1000) :][TITLE_ROWS:] or table.rows[-1:]
+    no_weight = len(row) > 2 and not NUMBER.fullmatch(row[2])
+    above_weights = no_weight and all(len(other) > 2 and NUMBER.fullmatch(other[2]) for other in last)
+    above_numbers = len(table.rows) > 3 and all(map(str.isdigit, labels)) and not any(map(str.isdigit, row[:2]))
+    if above_weights or above_numbers:
+        return "header" if len(row) == max(map(len, last)) else "title"
+    sentence = no_weight and table.delimiter == " " and len(row) > 3
+    return "title" if len(row) == 1 or sentence else "edge"
 
 
 def _is_prose(table: Table, place: int) -> bool:

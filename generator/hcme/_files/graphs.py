@@ -84,7 +84,8 @@ def read_graph(
         kind = "Matrix Market"
     if kind is None:
         return read_edge_list(path, encoding, directed, edge_names)
-    content = read_bytes(path) if kind in ("GraphML", "GEXF") else read_text(path, encoding)
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", read_bytes(path))
+    content = read_text(path, encoding or (declared[1].decode() if declared else None))
     try:
         parsed = _parse(kind, content)
     except Exception as error:  # each of these parsers has failures of its own
@@ -97,7 +98,7 @@ def read_graph(
     return replace(edges, labels=[str(label) for label in edges.labels])
 
 
-def _parse(kind: str, content: Any) -> Any:
+def _parse(kind: str, content: str) -> Any:
     if kind == "Matrix Market":
         from scipy.io import mmread
 
@@ -108,7 +109,7 @@ def _parse(kind: str, content: Any) -> Any:
         return networkx.parse_pajek([line for line in content.split("\n") if line.strip()[:1] not in ("", "%")])
     if kind == "GML":
         return networkx.parse_gml(content, label="label" if re.search(r"\blabel\s", content) else "id")
-    parsed = (networkx.read_graphml if kind == "GraphML" else networkx.read_gexf)(io.BytesIO(content))
+    parsed = (networkx.read_graphml if kind == "GraphML" else networkx.read_gexf)(io.StringIO(content.strip()))
     for scope, items in (("node_default", parsed.nodes), ("edge_default", parsed.edges)):
         for *_, data in items(data=True):
             data.update({**parsed.graph.get(scope, {}), **data})

@@ -1,5 +1,6 @@
 """Tables of nodes: their starts and their quantities."""
 
+import unicodedata
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,14 @@ from .tables import TITLE_ROWS, Table, column_of, read_table
 class NodeTable:
     starts: dict[Hashable, Any]
     quantities: dict[str, dict[Hashable, float]]
+
+
+def find_node(labels: Mapping[str, Hashable], label: str, where: str) -> Hashable:
+    """An accented letter may be one character in one file and two in another."""
+    for spelling in (label, unicodedata.normalize("NFC", label), unicodedata.normalize("NFD", label)):
+        if spelling in labels:
+            return labels[spelling]
+    raise ValueError(f"{where}: {unknown('node', label, labels)}")
 
 
 def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapping[str, Hashable]) -> NodeTable:
@@ -44,11 +53,9 @@ def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapp
     nodes: list[Hashable] = []
     first: dict[str, int] = {}
     for row, label in enumerate(map(plain_label, table.cells(node))):
-        if label not in labels:
-            raise ValueError(f"{table.where(row)}: {unknown('node', label, labels)}")
+        nodes.append(find_node(labels, label, table.where(row)))
         if table.rows[first.setdefault(label, row)] != table.rows[row]:
             raise ValueError(f"{table.where(row)}: node {label!r} has other values on line {table.lines[first[label]]}")
-        nodes.append(labels[label])
     values = {name: table.numbers(column, name) for name, column in columns.items()}
     quantities = {
         name: {label: value for label, value in zip(nodes, values[name].tolist()) if not np.isnan(value)}
@@ -80,10 +87,9 @@ def _find_header(table: Table, model: Model) -> tuple[list[str], Table]:
         keys = [cell.casefold() for cell in row]
         if {"node", "node_"} & set(keys) and known & set(keys):
             return row, table.below(place + 1)
-    for line, row in table.comments.items():
-        header = [name for cell in row if (name := cell.lstrip("#% "))]
-        if line < table.lines[0] and header[:1] == ["node"] and known & {name.casefold() for name in header}:
-            return header, table
+    header = table.commented_header()
+    if header[:1] == ["node"] and known & {name.casefold() for name in header}:
+        return header, table
     if all(len(row) == 2 and row[1] in model.states for row in table.rows):
         return ["node", "state"], table
     names = ", ".join([*model.states, *model.node])

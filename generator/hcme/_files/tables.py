@@ -33,6 +33,11 @@ class Table:
     def below(self, row: int) -> "Table":
         return Table(self.path, self.delimiter, self.lines[row:], self.rows[row:], self.comments, self.attributes)
 
+    def commented_header(self) -> list[str]:
+        """The cells of the last comment above the rows."""
+        above = [row for line, row in self.comments.items() if line < self.lines[0]]
+        return [name for cell in (above[-1] if above else []) if (name := cell.lstrip("#% "))]
+
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 

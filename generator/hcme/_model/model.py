@@ -91,7 +91,7 @@ class Model:
         names = [*self.states, *self.parameters, *self.node, "s", "t", "degree", *extra]
         try:
             if isinstance(value, str | int | float) and not isinstance(value, bool):
-                text = unicodedata.normalize("NFC", str(value))
+                text = re.sub(r"\s", " ", unicodedata.normalize("NFC", str(value)))
             else:
                 from .from_sympy import spell
 

@@ -1,7 +1,6 @@
 """The expression language: text in, a tree of `Term`s out. Nothing here evaluates anything."""
 
 import re
-import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -48,7 +47,7 @@ def parse(text: str, names: Collection[str], in_sum: Collection[str] | None) -> 
     """Read `text`, which may use `names`, and `in_sum` too inside a sum. With `in_sum` None there are no sums."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
-    parser = _Parser(unicodedata.normalize("NFC", text), names, in_sum)
+    parser = _Parser(text, names, in_sum)
     term = parser.expression()
     if parser.kind != "end":
         raise parser.error(f"syntax error: expected an operator, found {parser.word!r}")
