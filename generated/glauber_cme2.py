@@ -1182,7 +1182,7 @@ class Readout:
                 found = batch.arc(graph.network, *pair), self._ask(block, *pair), np.full(len(batch), shape.frozen)
                 arcs.append(np.array(found, dtype=np.int32)[:, read])
         owners, firsts = np.hstack(nodes)
-        self._node_terms = self._terms(owners, firsts, np.arange(q), 1 / np.bincount(owners)[owners])
+        self._node_terms = owners.astype(np.intp), firsts.copy(), 1 / np.bincount(owners)[owners]
         self._arcs = np.hstack(arcs)
 
     def _ask(self, block: Block, *axes: int) -> np.ndarray:
@@ -1192,40 +1192,36 @@ class Readout:
         self.entries += block.members * size
         return block.readings[-1].first + size * np.arange(block.members)
 
-    @staticmethod
-    def _terms(owners: np.ndarray, firsts: np.ndarray, cells: np.ndarray, shares: np.ndarray) -> list[np.ndarray]:
-        """For each entry that is read: the cell of the result that it adds to, the entry, and its share."""
-        size = cells.shape[-1]
-        targets, entries = owners[:, None] * size + cells, firsts[:, None] + np.arange(size)
-        return [targets.ravel().astype(np.intp), entries.ravel().astype(np.int32), shares.repeat(size)]
-
     @cached_property
-    def _edge_terms(self) -> list[np.ndarray]:
-        """Each end of an edge has half the weight, or all if the other has no set. Then come the cavity pairs'
-        terms and the probability of the frozen end, by which they are multiplied."""
-        graph, network, q = self.graph, self.graph.network, self.q
+    def _edge_terms(self) -> list[tuple[np.ndarray, ...]]:
+        """For each end of the edges: the edge, first entry and share of its marginals; then which of them are cavity
+        pairs, and their frozen nodes. An end has half the weight, or all if the other has no set."""
+        graph, network = self.graph, self.graph.network
         arcs, firsts, frozen = self._arcs
         counts = np.bincount(arcs, minlength=len(network.head))
         shares = 1 / (counts[arcs] * (1 + (counts[network.reverse[arcs]] > 0)))
         edge_of = np.full(len(network.head), -1, dtype=np.int32)
         edge_of[graph.edge_arc] = np.arange(len(graph.edge_arc))
-        cells, parts = np.arange(q * q, dtype=np.int32).reshape(q, q), []
-        for edges, order in ((edge_of[network.reverse[arcs]], cells), (edge_of[arcs], cells.T)):
-            own = edges >= 0
-            origins = np.where(frozen[own, None], network.tail[arcs[own], None] * q + cells.ravel() // q, -1)
-            parts.append([*self._terms(edges[own], firsts[own], order.ravel(), shares[own]), origins.ravel()])
-        *terms, origins = map(np.concatenate, zip(*parts))
-        return [*terms, np.flatnonzero(origins >= 0), origins[origins >= 0]]
+        ends: list[tuple[np.ndarray, ...]] = []
+        for edges in (edge_of[network.reverse[arcs]], edge_of[arcs]):
+            own = np.flatnonzero(edges >= 0)
+            cavity = np.flatnonzero(frozen[own])
+            ends.append((edges[own], firsts[own], shares[own], cavity, network.tail[arcs[own[cavity]]]))
+        return ends
 
     def read(self, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        q, (targets, entries, shares) = self.q, self._node_terms
-        nodes = np.bincount(targets, shares * readings.take(entries))
+        """One state or pair of states at a time: all at once would hold about a state vector of terms."""
+        q, (owners, firsts, shares) = self.q, self._node_terms
+        nodes = np.stack([np.bincount(owners, shares * readings[s:].take(firsts)) for s in range(q)], axis=1)
         if not edges:
-            return nodes.reshape(-1, q), None
-        targets, entries, shares, conditional, origins = self._edge_terms
-        terms = shares * readings.take(entries)
-        terms[conditional] *= nodes[origins]
-        return nodes.reshape(-1, q), np.bincount(targets, terms).astype(float, copy=False).reshape(-1, q, q)
+            return nodes, None
+        pairs = np.zeros((len(self.graph.sources), q, q))
+        for (owners, firsts, shares, cavity, origins), table in zip(self._edge_terms, (pairs, pairs.swapaxes(1, 2))):
+            for own, other in np.ndindex(q, q):
+                terms = shares * readings[own * q + other :].take(firsts)
+                terms[cavity] *= nodes[origins, own]
+                table[:, own, other] += np.bincount(owners, terms, len(table))
+        return nodes, pairs
 
 
 # ----------------------------------------------------------------------------------------------------------------------
