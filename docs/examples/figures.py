@@ -43,5 +43,6 @@ def rounded(values):
 
 def save(figure, name):
     entries = {label: line for panel in figure.axes for line, label in zip(*panel.get_legend_handles_labels())}
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 7), frameon=False)
+    across = len(entries) if figure.get_figwidth() > 10 else 3
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=across, frameon=False)
     figure.savefig(FOLDER / f"{name}.png", dpi=90)

@@ -125,7 +125,7 @@ def accuracy():
             yield (
                 f"Time to δm = {error:.1e}: SIS on `rrg:1000,3`, {title}, t ≤ 20, one thread",
                 f"`{name}` {outcome.seconds:.2g} s; {share * 100_000:,.0f} runs take {share * truth.seconds:.2g} s "
-                f"here, {share * 100_000 * theirs:.2g} s in EoN",
+                f"here, {share * 100_000 * theirs:.3g} s in EoN",
                 "",
                 True,
             )
