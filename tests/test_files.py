@@ -132,6 +132,13 @@ def test_ambiguous_and_broken_files(content, cause):
         read(content)
 
 
+@pytest.mark.parametrize("pair", [("Jos\u00e9", "Jose\u0301"), ("a", "\uff41")])
+def test_labels_that_look_alike_stay_apart_with_a_notice(pair):
+    edges, notices = read("".join(f"x {label}\n" for label in pair))
+    assert set(edges) == {frozenset(["x", label]) for label in pair}
+    assert "look alike" in notices
+
+
 def test_another_code_page():
     assert set(read("Łukasz Żaneta".encode("cp1250"), encoding="cp1250")[0]) == {frozenset(["Łukasz", "Żaneta"])}
 

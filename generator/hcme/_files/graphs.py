@@ -3,7 +3,9 @@
 import io
 import os
 import re
-from collections.abc import Collection
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -52,6 +54,7 @@ def graph(
         edges = _GENERATORS[match[1]](int(float(match[2])), float(match[3]), rng)
     elif isinstance(source, str | os.PathLike):
         edges = read_graph(Path(source), encoding, directed, edge_names, node_names)
+        _note_look_alikes(edges.labels)
     else:
         edges = as_edge_list(source, edge_names, node_names)
     if weights:
@@ -96,6 +99,15 @@ def read_graph(
     if directed and not edges.directed:
         raise ValueError(f"{path} declares an undirected graph, so --directed does not apply")
     return replace(edges, labels=[str(label) for label in edges.labels])
+
+
+def _note_look_alikes(labels: Iterable[Any]) -> None:
+    """Labels stay as written, so two spellings of one accent are two nodes, which no editor would show."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if (first := seen.setdefault(unicodedata.normalize("NFKC", label), label)) != label:
+            warnings.warn(f"the labels {first!a} and {label!a} look alike, but are two nodes", stacklevel=3)
+            return
 
 
 def _parse(kind: str, content: str) -> Any:

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -84,16 +85,18 @@ class Comparison:
         names = names if len(names) > 1 else [*truth.states[1:3], *names]
         labels = [f"P({name})" if name in truth.states else name for name in names]
         figure, axes = plots.panels([*labels, "local error δm", "local error δe"], self.title)
+        # Methods often agree exactly, and a solid line would hide the one beneath it.
+        dashes = dict(zip(self.outcomes, cycle(["-", "--", "-."])))
         for panel, name in zip(axes, names):
             plots.draw(
                 panel, truth.t, truth[name], truth.errors and truth.errors[name], self.against, color="k", lw=2.5
             )
             for method, outcome in self.outcomes.items():
-                plots.draw(panel, truth.t, outcome.result[name], None, method)
+                plots.draw(panel, truth.t, outcome.result[name], None, method, ls=dashes[method])
         for panel, field in zip(axes[-2:], ("delta_m", "delta_e")):
             for method, outcome in [*self.outcomes.items(), ("noise floor", self.reference)]:
                 errors = np.where(getattr(outcome, field) > 1e-14, getattr(outcome, field), np.nan)
-                style = {"color": "k", "ls": ":"} if outcome is self.reference else {}
+                style = {"color": "k", "ls": ":"} if outcome is self.reference else {"ls": dashes[method]}
                 if outcome is not self.reference or truth.errors:
                     plots.draw(panel, truth.t, errors, None, method, **style)
                 if np.isfinite(errors).any():
