@@ -123,6 +123,10 @@ def test_other_trees_reach_the_bethe_state(closure, edges):
 def test_a_shape_file_is_classified(cli, edges, verdict):
     Path("tree.txt").write_text(edges)
     assert verdict in cli("info sis --shape tree.txt --ensemble regular:3").out
+    assert cli("generate sis --shape tree.txt --ensemble regular:3 -o own.py").status == 0
+    assert verdict in cli("info own.py").out
+    direct = cli("run sis --shape tree.txt --ensemble regular:3 --backend numpy --init I --times 1")
+    assert (direct.status, direct.out) == (0, cli("run own.py --init I --times 1").out)
 
 
 @pytest.mark.parametrize(

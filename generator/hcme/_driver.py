@@ -65,7 +65,7 @@ def generate(
 ) -> ModuleType:
     """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
 
-    `shape` is "chain", "regular", a file or a networkx tree. `ensemble="regular:3"` averages over regular graphs.
+    `shape` is "chain", "regular", a file, or a tree. `ensemble="regular:3"` averages over regular graphs.
     `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
     """
     method = choose_method(closure, level, shape, local, ensemble)
@@ -181,8 +181,8 @@ def write_module(given: ModelLike, method: Method, shape: Any, backend: str | No
 def _command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
     """The command that writes this module, without folders, so that it is the same wherever it ran."""
     options, defaults = method.options(), Method().options() | {"level": None}
-    if isinstance(shape, str | os.PathLike):
-        options["shape"] = Path(shape).name
+    if isinstance(method.shape, Tree):
+        options["shape"] = Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"
     words = [word for key, value in options.items() if value != defaults[key] for word in (f"--{key}", str(value))]
     name = "MODEL.toml" if isinstance(model, Model) else Path(model).name
     return shlex.join(["hcme", "generate", name, *words, "-o", path.name])

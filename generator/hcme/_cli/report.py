@@ -15,8 +15,9 @@ from .._text import check_writable
 
 def check_outputs(options: dict[str, Any]) -> None:
     """Before the work: each output can be written, and none would replace an input or another output."""
-    inputs = [options.get(name) for name in ("model", "graph", "node_data", "shape")]
-    taken = {Path(name).resolve() for name in inputs if name and not is_random(name) and Path(name).is_file()}
+    given = map(options.get, ("model", "graph", "node_data", "shape"))
+    inputs = [name for name in given if isinstance(name, str | Path)]
+    taken = {Path(name).resolve() for name in inputs if not is_random(name) and Path(name).is_file()}
     for name in ("output", "nodes", "edges", "plot"):
         path = options.get(name)
         if path is None or str(path) == "-":

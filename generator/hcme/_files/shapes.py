@@ -10,12 +10,14 @@ from .._sets.trees import Tree
 
 
 def read_shape(shape: Any) -> str | Tree:
-    """A file is an edge list whose first label is the origin, or a graph format with an `origin` attribute."""
+    """The origin is the first label of a list of edges, or has an `origin` attribute in a graph."""
     if isinstance(shape, Tree) or (isinstance(shape, str) and shape in SHAPES):
         return shape
+    if isinstance(shape, list) and shape and all(isinstance(e, tuple | list) and len(e) == 2 for e in shape):
+        return Tree.from_edges(shape, shape[0][0])
     if not isinstance(shape, str | os.PathLike):
         if not hasattr(shape, "is_directed"):
-            raise ValueError('a shape is "chain", "regular", a file or a networkx tree')
+            raise ValueError('a shape is "chain", "regular", a file, a list of edges or a networkx tree')
         return Tree.from_networkx(shape)
     if not Path(shape).suffix and not Path(shape).exists():
         raise ValueError(unknown("shape", str(shape), SHAPES))

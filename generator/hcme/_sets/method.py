@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .._names import unknown
 from .patterns import Family, Hierarchy, Inner
@@ -50,11 +51,11 @@ class Method:
         """Those of levels 1 up to this one, so that a refusal can name the largest that fits."""
         return tuple(method.hierarchy() for method in [*self.lower_levels(), self])
 
-    def options(self) -> dict[str, str | int | None]:
+    def options(self) -> dict[str, Any]:
         return {
             "closure": self.closure,
             "level": self.level,
-            "shape": "TREE" if isinstance(self.shape, Tree) else self.shape,
+            "shape": self.shape.edges if isinstance(self.shape, Tree) else self.shape,
             "local": self.local,
             "ensemble": None if self.degree is None else f"regular:{self.degree}",
         }

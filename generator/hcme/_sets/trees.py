@@ -48,6 +48,11 @@ class Tree:
             raise ValueError("the shape is not connected")
         return cls.from_edges(list(graph.edges()), marked[0])
 
+    @property
+    def edges(self) -> list[tuple[str, str]]:
+        """The first label is the origin."""
+        return [(self.labels[parent], label) for parent, label in zip(self.parents[1:], self.labels[1:])]
+
     def neighbours(self, node: int) -> list[int]:
         return [self.parents[node]] * (node > 0) + [n for n, parent in enumerate(self.parents) if parent == node]
 
