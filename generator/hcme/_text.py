@@ -27,8 +27,11 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
+    return decode_text(path, read_bytes(path), encoding)
+
+
+def decode_text(path: Path, data: bytes, encoding: str | None) -> str:
     """The file's text with plain line ends. Text that is not Unicode is taken as Windows-1252, with a notice."""
-    data = read_bytes(path)
     known = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if known is None and 5 * data[:200].count(0) > len(data[:200]):
         known = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"

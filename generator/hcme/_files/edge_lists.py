@@ -25,8 +25,8 @@ _LIKELY_ENDS = [("u", "v"), ("i", "j"), ("ego", "alter"), ("start", "end"), ("se
 ]
 
 
-def read_edge_list(path: Path, encoding: str | None, directed: bool, edge_names: Collection[str]) -> EdgeList:
-    table = read_table(path, encoding, 2)
+def read_edge_list(path: Path, text: str, directed: bool, edge_names: Collection[str]) -> EdgeList:
+    table = read_table(path, text, 2)
     names = {*edge_names, "weight"}
     header, ends, table = _find_header(table, names)
     if not table.rows:

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._model.files import ModelLike, load_model
 from .._sets.network import EdgeList, as_edge_list
-from .._text import read_bytes, read_text
+from .._text import decode_text, read_bytes
 from .edge_lists import read_edge_list
 from .random_graphs import erdos_renyi, random_regular
 
@@ -82,13 +82,14 @@ def read_graph(
     edge_names: Collection[str] = (),
     node_names: Collection[str] = (),
 ) -> EdgeList:
+    data = read_bytes(path)
     kind = _FORMATS.get(Path(path.name.lower().removesuffix(".gz")).suffix)
-    if kind is None and read_bytes(path).startswith(b"%%MatrixMarket"):
+    if kind is None and data.startswith(b"%%MatrixMarket"):
         kind = "Matrix Market"
     if kind is None:
-        return read_edge_list(path, encoding, directed, edge_names)
-    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", read_bytes(path))
-    content = read_text(path, encoding or (declared[1].decode() if declared else None))
+        return read_edge_list(path, decode_text(path, data, encoding), directed, edge_names)
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data)
+    content = decode_text(path, data, encoding or (declared[1].decode() if declared else None))
     try:
         parsed = _parse(kind, content)
     except Exception as error:  # each of these parsers has failures of its own

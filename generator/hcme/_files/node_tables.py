@@ -11,6 +11,7 @@ import numpy as np
 
 from .._model.model import Model
 from .._names import unknown
+from .._text import read_text
 from .cells import plain_label
 from .tables import TITLE_ROWS, Table, column_of, read_table
 
@@ -31,7 +32,7 @@ def find_node(labels: Mapping[str, Hashable], label: str, where: str) -> Hashabl
 
 def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapping[str, Hashable]) -> NodeTable:
     """`labels` gives the graph's node for each label as text. An empty cell leaves a node its default."""
-    header, table = _find_header(read_table(path, encoding, 1), model)
+    header, table = _find_header(read_table(path, read_text(path, encoding), 1), model)
     table.check_width(len(header))
     names = [*model.states, *model.node]
     columns = {name: header.index(name) for name in names if name in header}

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .._text import read_text
 from .cells import NUMBER, CellError, numbers
 
 _SAMPLE = 500
@@ -68,8 +67,8 @@ def column_of(header: list[str], name: str) -> int | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def read_table(path: Path, encoding: str | None, label_columns: int) -> Table:
-    lines = [(number, line) for number, line in enumerate(read_text(path, encoding).split("\n"), 1) if line.strip()]
+def read_table(path: Path, text: str, label_columns: int) -> Table:
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
     lines = lines[bool(declared) :]
     sample = [
