@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
+from ._build.modules import BACKEND_OF
 from ._files.shapes import read_shape
 from ._model.files import ModelLike, load_model
 from ._model.model import Model
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
     from ._derivation import Derivation
 
 BACKENDS = ("cython", "numpy")
-_WRITTEN = {".py": "numpy", ".pyx": "cython"}
 
 
 def choose_method(
@@ -73,7 +73,7 @@ def generate(
         raise ValueError(unknown("back end", backend, BACKENDS))
     if output is not None:
         write_module(model, method, shape, backend, Path(output))
-        backend = _WRITTEN[Path(output).suffix]
+        backend = BACKEND_OF[Path(output).suffix]
     model = load_model(model)
     check_method(model, method)
     return build(model, method, backend)
@@ -162,7 +162,7 @@ def build_simulator(model: Model) -> ModuleType:
 
 
 def write_module(given: ModelLike, method: Method, shape: Any, backend: str | None, path: Path) -> None:
-    model, written = load_model(given), _WRITTEN.get(path.suffix)
+    model, written = load_model(given), BACKEND_OF.get(path.suffix)
     if written is None or backend not in (None, written):
         raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
     if written == "cython" and not (path.stem.isidentifier() and path.stem.isascii()):

@@ -8,7 +8,7 @@ from .._formats import MODULE_FORMAT
 from .._text import read_text
 from .cache import execute, extension
 
-SUFFIXES = (".py", ".pyx")
+BACKEND_OF = {".py": "numpy", ".pyx": "cython"}
 
 
 def load_module(path: Path) -> ModuleType:

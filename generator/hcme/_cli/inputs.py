@@ -88,7 +88,7 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
 def read_setting(model: Model, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments init, exceptions, parameters and times."""
     given = assignments(options["settings"], "--set", "NAME=VALUE")
-    defaults = {**model.parameters, **model.node, **model.edge}
+    defaults = model._defaults
     for name in given:
         if name not in defaults:
             raise ValueError(unknown("parameter", name, defaults))

@@ -24,13 +24,13 @@ def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict
 
 def open_module(options: dict[str, Any]) -> Any:
     """The generated module that MODEL names, if it names one. Its ensemble goes into `options`."""
-    from .._build.modules import SUFFIXES, load_module
+    from .._build.modules import BACKEND_OF, load_module
 
     path = Path(options["model"])
-    if path.suffix not in SUFFIXES:
+    if path.suffix not in BACKEND_OF:
         return None
     module = load_module(path)
-    fixed = {**module.METHOD, "backend": "numpy" if path.suffix == ".py" else "cython"}
+    fixed = {**module.METHOD, "backend": BACKEND_OF[path.suffix]}
     for name, value in given(options, *fixed).items():
         if value != fixed[name]:
             raise ValueError(f"{path} was generated with {name} = {fixed[name]}; generate another for --{name} {value}")

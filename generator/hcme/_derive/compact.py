@@ -14,7 +14,7 @@ from .._sets.growth import Shape
 from .._sets.regular import Donor, Placed, RegularTree, Walk, interchangeable
 from .chapters import Chapter, Closure
 from .dynamics import balance, closed_rate
-from .notation import At, Glyph, density, equation, evolution, rate, total
+from .notation import At, Glyph, closed_letter, density, equation, evolution, rate, total
 
 OTHER = Glyph(r"\sigma'")
 OUTER = "k"
@@ -33,6 +33,11 @@ def around(name: str, but: Iterable[str] = ()) -> str:
     but = list(but)
     listed = but[0] if len(but) == 1 else rf"\{{{','.join(but)}\}}"
     return rf"\partial {name}" + (rf" \setminus {listed}" if but else "")
+
+
+def node_rate(node: str, source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
+    """The node's true rate, given the states of all its neighbours."""
+    return rate(f"r_{{{node}}}", source, target, [sigma(around(node))])
 
 
 def jumps_of(own: sympy.Expr, flux: Callable[[sympy.Expr, sympy.Expr], sympy.Expr]) -> sympy.Expr:
@@ -87,7 +92,7 @@ class Writer:
 
     def true_rate(self, axis: int, source: sympy.Expr, target: sympy.Expr, fan: sympy.Expr | None = None) -> sympy.Expr:
         if not self.counts:
-            return rate(f"r_{{{self.names[axis]}}}", source, target, [sigma(around(self.names[axis]))])
+            return node_rate(self.names[axis], source, target)
         fan = sympy.S.Zero if not self.leaves(axis) else self.fan(axis) if fan is None else fan
         return rate("r", source, target, [fan + sum(unit(sigma(name)) for name in self.named(axis))])
 
@@ -175,7 +180,7 @@ class Borrowing:
                 given.append(rest if rest is not None and axis == self.parent else self.others(axis))
         several = len(writer.shape.inner) > 1
         node = writer.names[self.parent] if writer.counts else OUTER
-        letter = ("R" if writer.shape.frozen else r"\bar{R}") + (f"_{{{node}}}" if several or not writer.counts else "")
+        letter = closed_letter(writer.shape.frozen) + (f"_{{{node}}}" if several or not writer.counts else "")
         return rate(letter, source, target, given)
 
     def fan_term(self) -> sympy.Expr:

@@ -15,7 +15,7 @@ from .._sets.regular import Donor, Placed, RegularTree, Walk, interchangeable, s
 from .chapters import Chapter, Closure
 from .dynamics import Dynamics, balance, closed_rate, state_values
 from .expressions import Scope, build, symbol
-from .notation import At, Glyph, State, density, equation, evolution, name_tex, rate
+from .notation import At, Glyph, State, closed_letter, density, equation, evolution, name_tex, rate
 
 States = Mapping[Walk, int]
 
@@ -144,7 +144,7 @@ class Expansion:
             given = [Glyph(self._counted(group[0], tuple(states[walk] for walk in walks))) for group in seen.groups]
         else:
             given = [self.at(states, walks[a]) for a in kept]
-        letter = ("R" if shape.frozen else r"\bar{R}") + f"_{{{self.number(walks[alike if self.reduced else axis])}}}"
+        letter = closed_letter(shape.frozen) + f"_{{{self.number(walks[alike if self.reduced else axis])}}}"
         return rate(letter, State(self.names[states[walks[axis]]]), State(self.names[target]), given)
 
     def _closed_value(self, placed: Placed, axis: int, states: States, target: int) -> sympy.Expr:

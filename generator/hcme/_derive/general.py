@@ -4,22 +4,18 @@ import sympy
 
 from .._sets.regular import Placed, RegularTree, Walk, interchangeable
 from .chapters import Chapter, Closure
-from .compact import DONORS, OTHER, OUTER, Writer, around, jumps_of, marked, sigma
+from .compact import DONORS, OTHER, OUTER, Writer, around, jumps_of, marked, node_rate, sigma
 from .dynamics import closed_rate
-from .notation import Glyph, density, equation, evolution, rate, total
+from .notation import Glyph, closed_letter, density, equation, evolution, rate, total
 
 _ALL, _KEPT = sigma(r"\mathcal{A}"), sigma(rf"\mathcal{{K}} \setminus {OUTER}")
-
-
-def _true_rate(node: str, source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
-    return rate(f"r_{{{node}}}", source, target, [sigma(around(node))])
 
 
 def general_chapter(
     frozen: bool, cavity: bool, unclosed: bool, tree: RegularTree | None, placed: Placed | None
 ) -> Chapter:
     """The set is A, with inner nodes I and outer nodes O; a donor is D, and its kept nodes are K."""
-    closed = ("R" if frozen else r"\bar{R}") + f"_{{{OUTER}}}"
+    closed = closed_letter(frozen) + f"_{{{OUTER}}}"
     beyond = sigma(around(OUTER, [r"\mathcal{A}"]))
 
     def probability(*moving: sympy.Expr) -> sympy.Expr:
@@ -27,11 +23,11 @@ def general_chapter(
 
     def inner(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
         states = _ALL if source != OTHER else Glyph(rf"{_ALL.name}^{{i \to {source.name}}}")
-        return _true_rate("i", source, target) * probability(states)
+        return node_rate("i", source, target) * probability(states)
 
     def outer(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
         if unclosed:
-            return _true_rate(OUTER, source, target) * probability(marked(_ALL, source), beyond)
+            return node_rate(OUTER, source, target) * probability(marked(_ALL, source), beyond)
         return rate(closed, source, target, [_KEPT]) * probability(marked(_ALL, source))
 
     terms = [
@@ -40,7 +36,7 @@ def general_chapter(
     ]
     donor = density("p" if cavity else "P", [sigma(r"\mathcal{D}")], [sigma("l")] * cavity)
     rest = sigma(r"\mathcal{D} \setminus \mathcal{K}").name
-    quotient = closed_rate(lambda factor: total(rest, factor * donor), _true_rate(OUTER, sigma(OUTER), OTHER))
+    quotient = closed_rate(lambda factor: total(rest, factor * donor), node_rate(OUTER, sigma(OUTER), OTHER))
     mean = total(r"\mathcal{D}", quotient) / DONORS
     closures = [Closure([equation(rate(closed, sigma(OUTER), OTHER, [_KEPT]), mean)])] * (not unclosed)
     names: dict[Walk, str] = {(): "j"} if frozen else {}
@@ -62,7 +58,7 @@ def unclosed_chapter(placed: Placed, names: dict[int, str]) -> Chapter:
 
         def flux(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
             changed = source if key[1] == "own" else marked(variables[key], source)
-            return _true_rate(node, source, target) * writer.density(variables | {key: changed, (-1, "fan"): beyond})
+            return node_rate(node, source, target) * writer.density(variables | {key: changed, (-1, "fan"): beyond})
 
         return total(beyond.name, jumps_of(sigma(node), flux))
 

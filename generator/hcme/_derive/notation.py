@@ -96,6 +96,10 @@ def rate(letter: str, source: sympy.Expr, target: sympy.Expr, given: Iterable[sy
     return Rate(Str(letter), source, target, sympy.Tuple(*given))
 
 
+def closed_letter(frozen: bool) -> str:
+    return "R" if frozen else r"\bar{R}"
+
+
 def total(over: str, body: sympy.Expr, operator: str = "sum") -> sympy.Expr:
     if over and operator == "sum" and body.as_coeff_Mul()[0] < 0:
         return -total(over, -body)

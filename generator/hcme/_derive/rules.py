@@ -5,16 +5,15 @@ from collections.abc import Callable
 import sympy
 
 from .._model.model import Model
+from .compact import OTHER, node_rate, sigma
 from .expressions import Scope, build, symbol
-from .notation import At, Glyph, State, equation, rate, total
-
-_OWN, _OTHER, _NEW = Glyph(r"\sigma_{i}"), Glyph(r"\sigma_{k}"), Glyph(r"\sigma'")
+from .notation import At, Glyph, State, equation, total
 
 
 def _scopes(model: Model) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
     of_node = {name: State(name) for name in model.states} | {name: At(symbol(name), Glyph("i")) for name in model.node}
     of_edge = {name: At(symbol(name), Glyph("ik")) for name in model.edge}
-    return of_node | {"s": _OWN, "degree": Glyph(r"|\partial i|")}, of_edge | {"nb": _OTHER}
+    return of_node | {"s": sigma("i"), "degree": Glyph(r"|\partial i|")}, of_edge | {"nb": sigma("k")}
 
 
 def rate_equations(model: Model) -> list[sympy.Eq]:
@@ -25,9 +24,9 @@ def rate_equations(model: Model) -> list[sympy.Eq]:
 
     equations = []
     for (source, target), formula in model._rules.items():
-        own, new = _OWN if source == "*" else State(source), _NEW if target == "*" else State(target)
+        own, new = sigma("i") if source == "*" else State(source), OTHER if target == "*" else State(target)
         value = build(formula, of_node | {"s": own, "new": new}, summation)
-        equations.append(equation(rate("r_{i}", own, new, [Glyph(r"\sigma_{\partial i}")]), value))
+        equations.append(equation(node_rate("i", own, new), value))
     return equations
 
 

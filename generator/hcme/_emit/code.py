@@ -41,7 +41,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
         command="".join(char if char.isprintable() else "?" for char in command),
         model_lines=model.to_toml().splitlines(),
         states=tuple(model.states),
-        defaults={**model.parameters, **model.node, **model.edge},
+        defaults=model._defaults,
         observables=tuple(model._observables),
         average=average,
         sets=sets,
@@ -52,7 +52,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
 
 
 def kernel_source(dynamics: Dynamics) -> str:
-    """It depends only on which jumps exist, so one build serves every method and many models."""
+    """Sets and rates reach it as data, so one build serves every method."""
     return render("kernel.pyx.j2", **_kernel_context(dynamics))
 
 

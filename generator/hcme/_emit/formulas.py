@@ -63,14 +63,23 @@ def _rank(factor: sympy.Expr) -> int:
     )
 
 
+def _is_decimal(number: sympy.Rational) -> bool:
+    """Whether it reads better as a decimal than as a fraction."""
+    return bool(number.q > 8 and 10**300 % number.q == 0)
+
+
+def _is_divisor(factor: sympy.Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
+
+
 def _split(product: sympy.Expr) -> tuple[bool, list[sympy.Expr], list[sympy.Expr]]:
     """Whether it is negative, the factors above the line, and those below."""
     number, rest = product.as_coeff_Mul()
-    if number.is_Rational and number.q > 8 and 10**300 % number.q == 0:
+    if number.is_Rational and _is_decimal(number):
         number = sympy.Float(number, 15)
     above, below = [abs(number.p if number.is_Rational else number)], [number.q if number.is_Rational else 1]
     for factor in sorted(sympy.Mul.make_args(rest), key=lambda f: (_rank(f), sympy.default_sort_key(f))):
-        inverse = factor.is_Pow and factor.exp.is_Number and factor.exp < 0
+        inverse = _is_divisor(factor)
         (below if inverse else above).append(factor.base**-factor.exp if inverse else factor)
     return bool(number < 0), *([sympy.S(f) for f in side if f != 1] for side in (above, below))  # type: ignore[return-value]
 
@@ -98,7 +107,7 @@ class Printer(LatexPrinter):
         )
 
     def _print_Rational(self, expression: sympy.Rational) -> str:
-        if (expression.q > 8 and 10**300 % expression.q == 0) or abs(expression.p) > 10**15:
+        if _is_decimal(expression) or abs(expression.p) > 10**15:
             return str(self._print(sympy.Float(expression, 15)))
         return str(super()._print_Rational(expression))
 
@@ -139,7 +148,7 @@ class Printer(LatexPrinter):
         return "- " * negative + text
 
     def _print_Pow(self, expression: sympy.Pow) -> str:
-        if expression.exp.is_Number and expression.exp < 0:
+        if _is_divisor(expression):
             return self._print_Mul(expression)
         if expression.exp == sympy.S.Half:
             return rf"\sqrt{{{self._print(expression.base)}}}"
@@ -165,7 +174,7 @@ def _pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
         for place, term in enumerate(_terms(expression)):
             first, *rest = _pieces(term, room)
             yield from [*[""] * (place > 0), Printer.signed(first, place), *rest]
-    elif expression.is_Mul or (expression.is_Pow and expression.exp.is_Number and expression.exp < 0):
+    elif expression.is_Mul or _is_divisor(expression):
         yield from _product_pieces(expression, room)
     elif isinstance(expression, Over):
         body = expression.args[1]

@@ -64,6 +64,11 @@ class Model:
         }
         _check_distinct([*self.states, *self._observables], reserved=("t",))
 
+    @property
+    def _defaults(self) -> dict[str, float]:
+        """Everything that a run may set."""
+        return {**self.parameters, **self.node, **self.edge}
+
     def _add_rule(self, key: Any, rate: Any) -> None:
         ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))
         if len(ends) != 2:

@@ -69,7 +69,7 @@ def sweep(
     check_one_of(graph, ensemble)
     model, chosen = load_model(model), choose_method(closure, level, shape, local, ensemble)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
-    points = _points(grid, samples, [*model.parameters, *model.node, *model.edge])
+    points = _points(grid, samples, list(model._defaults))
     if samples > 1 and not (simulate or weights or is_random(graph)):
         raise ValueError("samples would all be the same: they need a random graph, drawn weights or the simulation")
     if weights and ensemble:

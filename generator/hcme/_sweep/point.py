@@ -63,6 +63,6 @@ def _run(study: Study, point: Point) -> Any:
     given = {"init": study.init, "exceptions": study.exceptions, "times": study.times, "threads": 1, "nodes": False}
     given |= {"parameters": {**study.parameters, **point.values}, **study.options}
     if study.simulated:
-        ensemble = None if graph else f"regular:{study.method.degree}"
+        ensemble = study.method.options()["ensemble"]
         return simulate(study.model, graph, ensemble=ensemble, seed=seed(point.sample, point.number), **given)
     return solve(build(study.model, study.method, study.backend), graph, **given)

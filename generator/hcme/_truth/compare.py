@@ -152,7 +152,7 @@ def compare(
     modules = {name: generate(model, ensemble=ensemble, backend=backend, **parse_method(name)) for name in names}
     graph = None if ensemble else load_graph(graph, model=model, seed=seed)
     common = {"init": init, "times": times, "exceptions": exceptions, "parameters": parameters, "edges": True}
-    settings = {**model.parameters, **model.node, **model.edge, **(parameters or {})}
+    settings = {**model._defaults, **(parameters or {})}
     solver = {"max_degree": max_degree, "threads": threads, "rtol": rtol, "atol": atol, "method": method}
     solved = {name: _timed(solve, module, graph, **solver, **common) for name, module in modules.items()}
     if against == "exact":

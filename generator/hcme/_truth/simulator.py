@@ -26,16 +26,16 @@ class Simulator:
         weights = [rates.observable_weights(t) for t in (times if process.timed_observables else times[:1])]
         self.names = [list(side) for side in weights[0]]
         node_weights, edge_weights = (np.array([list(at[side].values()) for at in weights]) for side in (0, 1))
-        told, node_values = self._told(arcs), stacked(of_node, (network.size,))
+        told, node_values = map(_shared_if_alike, (self._told(arcs), stacked(of_node, (network.size,))))
         self.arrays = [
             *(network.start, network.head, graph.sources, graph.targets, graph.arc_edge),
-            *(_shared_if_alike(told), _shared_if_alike(node_values)),
+            *(told, node_values),
             stacked([at_arcs[name] for name in process.edge if process.timed_sums], arcs.shape),
             *(np.cumsum(start, axis=1), times, stops, node_weights, edge_weights),
         ]
         self.arrays = [np.ascontiguousarray(array) for array in self.arrays]
         counts = [network.size, len(graph.sources), len(times), len(stops), *map(len, self.names)]
-        flags = [len(self.arrays[5]) > 1, len(self.arrays[6]) > 1, process.timed_observables, surviving]
+        flags = [len(told) > 1, len(node_values) > 1, process.timed_observables, surviving]
         self.record = np.array([*counts, *flags, *(array.ctypes.data for array in self.arrays)], dtype=np.int64)
 
     def _told(self, arcs: np.ndarray) -> np.ndarray:
