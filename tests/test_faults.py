@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from hcme._build import cache, compiler
-from hcme._files.output import write_lines
+from hcme._report.output import write_lines
 
 RUN = "run sis --graph rrg:100,3 --init I --times 2"
 

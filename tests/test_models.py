@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import sympy
 from hcme._derive.dynamics import analyse
-from hcme._lower import lower_process
+from hcme._lower.formulas import lower_process
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import hcme
 import pytest
-from hcme._regenerate import regenerate
+from hcme._cli.regenerate import regenerate
 
 ROOT = Path(__file__).parent.parent
 STORED = ROOT / "tests" / "stored"
@@ -45,7 +45,7 @@ def test_the_ready_made_files_are_current(tmp_path):
     regenerate(tmp_path)
     kept = {path.name: path.read_bytes() for path in (ROOT / "generated").glob("[!_]*")}
     stale = [path.name for path in tmp_path.iterdir() if kept.pop(path.name, None) != path.read_bytes()]
-    assert not stale and not kept, "run: python -m hcme._regenerate generated"
+    assert not stale and not kept, "run: python -m hcme._cli.regenerate generated"
 
 
 def test_a_ready_made_module_imports_and_runs():

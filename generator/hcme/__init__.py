@@ -3,12 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ._formats import VERSION
+
+__version__ = VERSION
 __all__ = ["Model", "compare", "derive", "exact", "generate", "graph", "model", "simulate", "sweep"]
 
 if TYPE_CHECKING:
     from ._driver import derive, generate
-    from ._files.graphs import graph
+    from ._graphs.load import graph
     from ._model.files import load_model as model
     from ._model.model import Model
     from ._sweep.grid import sweep
@@ -23,7 +25,7 @@ _HOMES = {
     "derive": "_driver:derive",
     "exact": "_truth.exact:exact",
     "generate": "_driver:generate",
-    "graph": "_files.graphs:graph",
+    "graph": "_graphs.load:graph",
     "model": "_model.files:load_model",
     "simulate": "_truth.simulate:simulate",
     "sweep": "_sweep.grid:sweep",

@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._build.modules import BACKEND_OF
-from ._files.shapes import read_shape
+from ._graphs.shapes import read_shape
 from ._model.files import ModelLike, load_model
 from ._model.model import Model
 from ._names import unknown
@@ -32,7 +32,7 @@ from ._sets.trees import Tree
 from ._text import check_writable, replacing, write_text
 
 if TYPE_CHECKING:
-    from ._derivation import Derivation
+    from ._emit.derivation import Derivation
 
 BACKENDS = ("cython", "numpy")
 
@@ -95,9 +95,9 @@ def derive(
 
     `expand` gives one equation for each state, with the model's rates put in. `unclosed` gives the exact ones.
     """
-    from ._derivation import Derivation
     from ._derive.dynamics import analyse
     from ._derive.hierarchy import derive_equations
+    from ._emit.derivation import Derivation
 
     method = choose_method(closure, level, shape, local, ensemble)
     if None not in (degree, method.degree) and degree != method.degree:

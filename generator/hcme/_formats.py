@@ -1,5 +1,6 @@
 """The versions of what hcme stores. Every release must keep opening each earlier one (see tests/stored)."""
 
+VERSION = "0.1.0"
 MODEL_FORMAT = 1
 MODULE_FORMAT = 1
 SWEEP_FORMAT = 1

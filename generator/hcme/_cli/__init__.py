@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from .. import __version__
+from .._formats import VERSION
 from . import equations, runs
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(__version__, prog_name="hcme")
+@click.version_option(VERSION, prog_name="hcme")
 def hcme() -> None:
     """Hierarchical cavity master equations: derive them from jump rates, read them, and run them.
 

@@ -72,7 +72,7 @@ def info(**options: Any) -> None:
     """Show the sets, the number of ODEs and the memory of a run, without building it."""
     from .._driver import check_method, choose_method
     from .._model.files import from_toml, load_model
-    from .._overview import overview
+    from .._report.overview import overview
     from .inputs import read_graph
 
     module = open_module(options)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._files.graphs import clustering, is_random
-from .._files.graphs import graph as load_graph
-from .._files.node_tables import find_node, read_node_table
+from .._graphs.load import clustering, is_random
+from .._graphs.load import graph as load_graph
+from .._graphs.node_tables import find_node, read_node_table
 from .._model.model import Model
 from .._names import unknown
 from .._runtime.stepper import check_times

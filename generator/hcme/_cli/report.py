@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from .._files import output, plots
-from .._files.graphs import is_random
+from .._graphs.load import is_random
+from .._report import output, plots
 from .._text import check_writable
 
 

@@ -103,7 +103,7 @@ def exact(**options: Any) -> None:
 @shared.group(shared.ensemble, shared.setting, shared.simulation, shared.solver, shared.threads, shared.summary)
 def compare(**options: Any) -> None:
     """Measure closures against the simulation or the exact solution."""
-    from .._files.output import csv_lines, write_lines
+    from .._report.output import csv_lines, write_lines
     from .._truth.compare import compare
     from .report import progress_bar
 
@@ -133,8 +133,8 @@ def sweep(**options: Any) -> int:
 
     The table has the means over samples. The folder's samples.csv has each sample.
     """
-    from .._files.graphs import is_random
-    from .._files.output import write_lines
+    from .._graphs.load import is_random
+    from .._report.output import write_lines
     from .._sweep.grid import sweep
     from .._sweep.summary import table_lines
     from .inputs import assignments, values

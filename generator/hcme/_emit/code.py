@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from .. import __version__
 from .._derive.dynamics import Dynamics
-from .._formats import MODULE_FORMAT
-from .._lower import lower_kernel, lower_process, lower_simulator
+from .._formats import MODULE_FORMAT, VERSION
+from .._lower.formulas import lower_kernel, lower_process, lower_simulator
 from .._sets.method import Method
 from .._sets.regular import RegularTree
 from .embedding import banner, embed
@@ -33,7 +32,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str)
         **_kernel_context(dynamics),
         **lower_process(dynamics),
         kernel=kernel,
-        version=__version__,
+        version=VERSION,
         format=MODULE_FORMAT,
         name=model.name,
         method=str(method),

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from typing import Any
 
-from .._lower import Code
+from .._lower.printers import Code
 
 WIDTH = 119
 

@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from .._sets.network import Graph, Network, as_edge_list
+from .._graphs.objects import as_edge_list
+from .._sets.network import Graph, Network
 from .._sets.patterns import Hierarchy
 from .._sets.sizes import BYTES_PER_ODE, choose_cap, count_odes, in_words, machine_memory, require_memory
 from .graph_plan import GraphPlan

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from .._driver import check_method, choose_method
-from .._files.graphs import check_seed, is_random
-from .._files.graphs import graph as load_graph
-from .._files.output import write_lines
+from .._graphs.load import check_seed, is_random
+from .._graphs.load import graph as load_graph
 from .._model.files import ModelLike, load_model
 from .._names import unknown
+from .._report.output import write_lines
 from .._runtime.average_system import check_alike
 from .._runtime.process import finite
 from .._runtime.start import start_table

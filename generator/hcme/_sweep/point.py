@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._driver import build, solve
-from .._files.graphs import graph as load_graph
-from .._files.output import curves
+from .._graphs.load import graph as load_graph
 from .._model.model import Model
+from .._report.output import curves
 from .._sets.method import Method
 from .._truth.simulate import simulate
 

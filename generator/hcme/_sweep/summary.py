@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._files import plots
-from .._files.output import csv_lines, ours, with_errors
 from .._model.model import Model
+from .._report import plots
+from .._report.output import csv_lines, ours, with_errors
 from .point import Point
 
 Columns = dict[str, np.ndarray]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._driver import build_simulator, generate, solve
-from .._files import plots
-from .._files.graphs import graph as load_graph
+from .._graphs.load import graph as load_graph
 from .._model.files import ModelLike, load_model
 from .._model.model import Model
 from .._names import unknown
+from .._report import plots
 from .._runtime.result import Result
 from .._runtime.system import ATOL, RTOL
 from .._sets.method import ensemble_degree

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._driver import build_process
-from .._files.graphs import graph as load_graph
+from .._graphs.load import graph as load_graph
 from .._model.model import Model
 from .._runtime.process import Rates
 from .._sets.network import Graph

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._driver import build_simulator
-from .._files.graphs import check_seed
-from .._files.random_graphs import random_regular
+from .._graphs.load import check_seed
+from .._graphs.random_graphs import random_regular
 from .._model.files import ModelLike, load_model
 from .._runtime.average_system import check_alike
 from .._runtime.process import Rates

@@ -21,7 +21,7 @@ def read_shape(shape: Any) -> str | Tree:
         return Tree.from_networkx(shape)
     if not Path(shape).suffix and not Path(shape).exists():
         raise ValueError(unknown("shape", str(shape), SHAPES))
-    from .graphs import read_graph
+    from .load import read_graph
 
     edges = read_graph(Path(shape), node_names=["origin"])
     marks = edges.node_data.get("origin")

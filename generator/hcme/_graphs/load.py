@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from .._model.files import ModelLike, load_model
-from .._sets.network import EdgeList, as_edge_list
+from .._sets.network import EdgeList
 from .._text import decode_text, read_bytes
 from .edge_lists import read_edge_list
+from .objects import as_edge_list
 from .random_graphs import erdos_renyi, random_regular
 
 _GENERATORS = {"er": erdos_renyi, "rrg": random_regular}

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-from ._driver import count_jumps
-from ._model.model import Model
-from ._runtime.graph_system import check_graph_fits
-from ._sets.census import average_memory, census
-from ._sets.method import Method
-from ._sets.network import Graph
-from ._sets.patterns import Family
-from ._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words, machine_memory
-from ._sets.trees import Tree
+from .._model.model import Model
+from .._runtime.graph_system import check_graph_fits
+from .._sets.census import average_memory, census
+from .._sets.method import Method
+from .._sets.network import Graph
+from .._sets.patterns import Family
+from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words, machine_memory
+from .._sets.trees import Tree
 
 
 def overview(model: Model, method: Method, edges: Any, max_degree: int | None) -> list[str]:
@@ -23,7 +22,7 @@ def overview(model: Model, method: Method, edges: Any, max_degree: int | None) -
             (each.family, f"one of {in_words(each.nodes)} nodes", each.orbits)
             for each in census(method, method.degree, q)
         ]
-        memory = average_memory(method, method.degree, q, count_jumps(model))
+        memory = average_memory(method, method.degree, q, model.jump_count)
     else:
         graph = Graph(edges, model.edge)
         network = graph.network

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.cells import quote_label
 from .._text import replacing
-from .cells import quote_label
 
 
 def write_lines(path: Path | None, lines: Iterable[str]) -> None:

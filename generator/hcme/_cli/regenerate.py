@@ -1,9 +1,9 @@
-"""Writes the ready-made modules and their equations: python -m hcme._regenerate generated"""
+"""Writes the ready-made modules and their equations: python -m hcme._cli.regenerate generated"""
 
 import sys
 from pathlib import Path
 
-from ._driver import derive, generate
+from .._driver import derive, generate
 
 METHODS = [(1, None), (2, None), (1, "regular:3"), (2, "regular:3"), (3, "regular:3")]
 

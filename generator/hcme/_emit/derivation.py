@@ -9,10 +9,10 @@ from pathlib import Path
 
 import sympy
 
-from ._derive.hierarchy import Equations
-from ._emit import markup
-from ._emit.formulas import lines
-from ._text import check_writable, replacing, write_text
+from .._derive.hierarchy import Equations
+from .._text import check_writable, replacing, write_text
+from . import markup
+from .formulas import lines
 
 
 class Derivation:

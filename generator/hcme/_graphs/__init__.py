@@ -1,0 +1,1 @@
+"""The way in: files, random draws and Python objects become a graph."""
