@@ -64,56 +64,6 @@ class EdgeList:
     node_data: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
-def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection[str]) -> EdgeList:
-    """From a networkx graph, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
-    if hasattr(graph, "edge_data"):
-        return graph
-    if hasattr(graph, "is_directed"):
-        place = {label: number for number, label in enumerate(graph)}
-        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
-        return EdgeList(
-            list(place),
-            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
-            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
-            graph.is_directed(),
-            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
-            _attributes("node", nodes, node_names, node_names),
-        )
-    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
-        raise ValueError("the graph must be a networkx graph, or a square NumPy or SciPy adjacency matrix")
-    from scipy import sparse
-
-    matrix = sparse.csr_array(graph, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
-        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
-    directed = bool((matrix != matrix.T).nnz)
-    if directed:
-        warnings.warn("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j", stacklevel=2)
-    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
-    weights = {"weight": entries.data.astype(float)}
-    return EdgeList(range(graph.shape[0]), entries.row, entries.col, directed, weights)
-
-
-def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
-    columns = {}
-    for name in sorted(names):
-        given = [number for number, item in enumerate(items) if name in item[-1]]
-        if not given:
-            continue
-        columns[name] = np.full(len(items), np.nan)
-        for number in given if name in used else ():
-            try:
-                columns[name][number] = value = float(items[number][-1][name])
-            except (TypeError, ValueError):
-                value = np.nan
-            if value - value != 0:
-                *ends, data = items[number]
-                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
-    return columns
-
-
 class Network:
     """Each link as two opposite arcs, sorted by tail. A directed graph links two nodes if either hears the other."""
 
@@ -202,6 +152,61 @@ class Graph:
     @cached_property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         return [(self.labels[a], self.labels[b]) for a, b in zip(self.sources.tolist(), self.targets.tolist())]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Graphs from Python objects.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection[str]) -> EdgeList:
+    """From a networkx graph, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+    if hasattr(graph, "edge_data"):
+        return graph
+    if hasattr(graph, "is_directed"):
+        place = {label: number for number, label in enumerate(graph)}
+        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
+        return EdgeList(
+            list(place),
+            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
+            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
+            graph.is_directed(),
+            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
+            _attributes("node", nodes, node_names, node_names),
+        )
+    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
+        raise ValueError("the graph must be a networkx graph, or a square NumPy or SciPy adjacency matrix")
+    from scipy import sparse
+
+    matrix = sparse.csr_array(graph, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
+        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
+    directed = bool((matrix != matrix.T).nnz)
+    if directed:
+        warnings.warn("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j", stacklevel=2)
+    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
+    weights = {"weight": entries.data.astype(float)}
+    return EdgeList(range(graph.shape[0]), entries.row, entries.col, directed, weights)
+
+
+def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name in sorted(names):
+        given = [number for number, item in enumerate(items) if name in item[-1]]
+        if not given:
+            continue
+        columns[name] = np.full(len(items), np.nan)
+        for number in given if name in used else ():
+            try:
+                columns[name][number] = value = float(items[number][-1][name])
+            except (TypeError, ValueError):
+                value = np.nan
+            if value - value != 0:
+                *ends, data = items[number]
+                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
+    return columns
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1716,12 +1721,12 @@ def thread_count(threads: int | None) -> int:
 class BaseSystem:
     """`nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs."""
 
-    _process: Process
+    process: Process
     _kernel_type: Any
     capped = 0
 
     def _bind(self, graph: Graph, parameters: Mapping[str, Any] | None, keywords: dict[str, Any], **ours: Any) -> Rates:
-        process, parameters = self._process, parameters or {}
+        process, parameters = self.process, parameters or {}
         for name, value in ours.items():
             if (
                 value is not None
@@ -1768,7 +1773,7 @@ class BaseSystem:
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         with self._busy:
-            if self._process.timed and t != self._tabulated_at:
+            if self.process.timed and t != self._tabulated_at:
                 self._tabulated_at = np.nan
                 self._plan.refresh(t)
                 self._tabulated_at = t
@@ -1808,9 +1813,7 @@ class BaseSystem:
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        problem = Problem(
-            self._rhs, self._kernel, self._rates.switch_times(), self._process.timed, self._plan.read_from
-        )
+        problem = Problem(self._rhs, self._kernel, self._rates.switch_times(), self.process.timed, self._plan.read_from)
         states = integrate_to(problem, y0, times, method, rtol, atol, progress)
         return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)
 
@@ -1856,7 +1859,7 @@ class GraphSystem(BaseSystem):
 
         A node quantity also takes {node: value} or one value a node. Nodes above `max_degree` follow level 1.
         """
-        process, hierarchy = self._process, self._hierarchies[-1]
+        process, hierarchy = self.process, self._hierarchies[-1]
         cleaned = Graph(as_edge_list(graph, process.edge, process.node), process.edge)
         rates = self._bind(cleaned, parameters, keywords, max_degree=max_degree, threads=threads)
         cap = check_graph_fits(self._hierarchies, cleaned.network, rates.q, max_degree)
@@ -2116,7 +2119,7 @@ _PROCESS = Process(
 class System(GraphSystem):
     """Cavity closure, level 2."""
 
-    _process = _PROCESS
+    process = _PROCESS
     _kernel_type = _Kernel
     _hierarchies = (
         Hierarchy(

@@ -11,12 +11,17 @@ import networkx as nx
 import numpy as np
 import pytest
 import sympy
-from hcme._derive.dynamics import analyse
+from hcme._derive import dynamics
 from hcme._lower.formulas import lower_process
+from hcme._model.files import define
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from oracles import run
+
+
+def analyse(model):
+    return dynamics.analyse(define(model))
 
 
 def decay(rate, **parameters):
@@ -163,12 +168,12 @@ def test_sympy_rates_equal_strings():
 
 def test_the_more_specific_rule_holds():
     model = hcme.Model("three", ["a", "b", "c"], {"* -> *": 1, "a -> *": 2, "a -> c": 0})
-    dynamics = analyse(model)
-    assert dict(zip(dynamics.jumps, dynamics.rates)) == {(0, 1): 2, (1, 0): 1, (1, 2): 1, (2, 0): 1, (2, 1): 1}
+    found = analyse(model)
+    assert dict(zip(found.jumps, found.rates)) == {(0, 1): 2, (1, 0): 1, (1, 2): 1, (2, 0): 1, (2, 1): 1}
 
 
 def test_linearity_is_found_in_the_rates():
-    found = {name: analyse(hcme.model(name)).nonlinear for name in ("sis", "voter", "glauber")}
+    found = {name: analyse(name).nonlinear for name in ("sis", "voter", "glauber")}
     assert found == {"sis": (), "voter": (), "glauber": (0, 1)}
     assert analyse(decay("if(t < x, y, 1) * (count(B) / degree + 1)")).nonlinear == ()
     assert analyse(decay("count(A) * count(B)")).nonlinear == (0,)
@@ -181,7 +186,7 @@ def test_model_files_as_people_save_them(encoding):
     text = '# José\r\nstates = ["A", "B"]\r\n[parameters]\r\nk = "2"\r\n'
     text += f'[rates]\r\n"A {arrow} B" = "k^2"\r\n"B->A" = 0.5\r\n'
     Path("m.toml").write_bytes(text.encode(encoding))
-    assert analyse(hcme.model("m.toml")).rates == (sympy.Symbol("k") ** 2, sympy.Rational(1, 2))
+    assert analyse("m.toml").rates == (sympy.Symbol("k") ** 2, sympy.Rational(1, 2))
 
 
 @pytest.mark.parametrize(

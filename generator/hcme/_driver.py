@@ -14,7 +14,6 @@ Stages from derive to emit are imported only when the cache misses, so a warm ru
 import os
 import shlex
 import warnings
-from itertools import permutations
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -23,8 +22,8 @@ from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._build.modules import BACKEND_OF
 from ._graphs.shapes import read_shape
-from ._model.files import ModelLike, load_model
-from ._model.model import Model
+from ._model.definition import Definition
+from ._model.files import ModelLike, define
 from ._names import unknown
 from ._sets.census import check_average_fits
 from ._sets.method import Method, check_degree, ensemble_degree
@@ -71,12 +70,12 @@ def generate(
     method = choose_method(closure, level, shape, local, ensemble)
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
+    defined = define(model)
     if output is not None:
-        write_module(model, method, shape, backend, Path(output))
+        write_module(defined, method, command_line(model, method, shape, Path(output)), backend, Path(output))
         backend = BACKEND_OF[Path(output).suffix]
-    model = load_model(model)
-    check_method(model, method)
-    return build(model, method, backend)
+    check_method(defined, method)
+    return build(defined, method, backend)
 
 
 def derive(
@@ -103,7 +102,7 @@ def derive(
     if None not in (degree, method.degree) and degree != method.degree:
         raise ValueError(f"the degree {degree} contradicts the ensemble {ensemble}")
     check_degree(degree, method.shape)
-    return Derivation(derive_equations(analyse(load_model(model)), method, degree, expand, unclosed))
+    return Derivation(derive_equations(analyse(define(model)), method, degree, expand, unclosed))
 
 
 def solve(
@@ -127,18 +126,14 @@ def solve(
     return system.solve(system.initial(init, exceptions), times, **options)
 
 
-def count_jumps(model: Model) -> int:
-    return sum(model._rule(*jump) is not None for jump in permutations(model.states, 2))
-
-
-def check_method(model: Model, method: Method) -> None:
+def check_method(model: Definition, method: Method) -> None:
     if method.degree is not None:
-        check_average_fits(method, method.degree, len(model.states), count_jumps(model))
+        check_average_fits(method, method.degree, len(model.states), model.jump_count)
     elif isinstance(method.shape, Tree):
         raise ValueError("a tree of your own fits regular graphs only; add --ensemble regular:K")
 
 
-def build(model: Model, method: Method, backend: str | None) -> ModuleType:
+def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
     if backend != "numpy":
         try:
             compiled = extension(_emitted("kernel_source", model))
@@ -149,27 +144,26 @@ def build(model: Model, method: Method, backend: str | None) -> ModuleType:
     return execute(_emitted("module_source", model, method, "numpy", "hcme run"))
 
 
-def build_process(model: Model) -> Any:
+def build_process(model: Definition) -> Any:
     """The model's rates as NumPy functions."""
-    return build(model, Method(level=1), "numpy")._PROCESS
+    return build(model, Method(level=1), "numpy").System.process
 
 
-def build_simulator(model: Model) -> ModuleType:
+def build_simulator(model: Definition) -> ModuleType:
     try:
         return extension(_emitted("simulator_source", model))
     except NoCompiler as error:
         raise RuntimeError(f"the simulation is compiled, but {error}; install gcc or clang") from None
 
 
-def write_module(given: ModelLike, method: Method, shape: Any, backend: str | None, path: Path) -> None:
-    model, written = load_model(given), BACKEND_OF.get(path.suffix)
+def write_module(model: Definition, method: Method, command: str, backend: str | None, path: Path) -> None:
+    written = BACKEND_OF.get(path.suffix)
     if written is None or backend not in (None, written):
         raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
     if written == "cython" and not (path.stem.isidentifier() and path.stem.isascii()):
         raise ValueError(f"cannot write {path}: a Cython module's name has only ASCII letters, digits and _")
     check_writable(path)
     check_method(model, method)
-    command = _command_line(given, method, shape, path)
     source = _emitted("module_source", model, method, "inline" if written == "cython" else "numpy", command)
     write_text(path, source)
     if written == "cython":
@@ -178,17 +172,17 @@ def write_module(given: ModelLike, method: Method, shape: Any, backend: str | No
             draft.write_bytes(binary)
 
 
-def _command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
+def command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
     """The command that writes this module, without folders, so that it is the same wherever it ran."""
     options, defaults = method.options(), Method().options() | {"level": None}
     if isinstance(method.shape, Tree):
         options["shape"] = Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"
     words = [word for key, value in options.items() if value != defaults[key] for word in (f"--{key}", str(value))]
-    name = "MODEL.toml" if isinstance(model, Model) else Path(model).name
+    name = Path(model).name if isinstance(model, str | os.PathLike) else "MODEL.toml"
     return shlex.join(["hcme", "generate", name, *words, "-o", path.name])
 
 
-def _emitted(emitter: str, model: Model, *arguments: object) -> str:
+def _emitted(emitter: str, model: Definition, *arguments: object) -> str:
     def emit() -> str:
         from ._derive.dynamics import analyse
         from ._emit import code

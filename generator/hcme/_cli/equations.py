@@ -14,12 +14,12 @@ from .runs import open_module, run_options
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the built-in models, or print one as a starting point."""
-    from .._model.files import builtin_files, load_model
+    from .._model.files import builtin_files, define
     from .._names import unknown
 
     files = builtin_files()
     if name is None:
-        for model in map(load_model, files):
+        for model in map(define, files):
             click.echo(f"{model.name:12}{model.description} ({', '.join(model.states)}; {', '.join(model.parameters)})")
     elif name in files:
         click.echo(files[name].read_text(encoding="utf-8"), nl=False)
@@ -56,13 +56,15 @@ def derive(**options: Any) -> None:
 )
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
-    from .._driver import choose_method, write_module
+    from .._driver import choose_method, command_line, write_module
+    from .._model.files import define
 
     method = choose_method(**given(options, *METHOD))
     kind = "cme" if method.closure == "cavity" else method.closure
     suffix = ".pyx" if options["backend"] == "cython" else ".py"
     path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
-    write_module(options["model"], method, options["shape"], options["backend"], path)
+    command = command_line(options["model"], method, options["shape"], path)
+    write_module(define(options["model"]), method, command, options["backend"], path)
     click.echo(f"hcme: wrote {path}", err=True)
 
 
@@ -71,12 +73,13 @@ def generate(**options: Any) -> None:
 def info(**options: Any) -> None:
     """Show the sets, the number of ODEs and the memory of a run, without building it."""
     from .._driver import check_method, choose_method
-    from .._model.files import from_toml, load_model
+    from .._model.files import define
+    from .._model.model import from_toml
     from .._report.overview import overview
     from .inputs import read_graph
 
     module = open_module(options)
-    model = from_toml(module.MODEL, "") if module else load_model(options["model"])
+    model = define(from_toml(module.MODEL, "")) if module else define(options["model"])
     method = choose_method(**given(options, *METHOD))
     check_method(model, method)
     click.echo("\n".join(overview(model, method, read_graph(model, options), options["max_degree"])))

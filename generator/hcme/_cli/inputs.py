@@ -9,7 +9,7 @@ import numpy as np
 from .._graphs.load import clustering, is_random
 from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
-from .._model.model import Model
+from .._model.definition import Definition
 from .._names import unknown
 from .._runtime.stepper import check_times
 from .._truth.setting import check_one_of
@@ -58,7 +58,7 @@ def assignments(items: Any, option: str, form: str) -> dict[str, str]:
     return pairs
 
 
-def read_graph(model: Model, options: dict[str, Any]) -> Any:
+def read_graph(model: Definition, options: dict[str, Any]) -> Any:
     """The graph, or None for an ensemble."""
     check_one_of(options["graph"], options.get("ensemble"))
     if options["graph"] is not None:
@@ -85,10 +85,10 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
             )
 
 
-def read_setting(model: Model, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
+def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments init, exceptions, parameters and times."""
     given = assignments(options["settings"], "--set", "NAME=VALUE")
-    defaults = model._defaults
+    defaults = model.defaults
     for name in given:
         if name not in defaults:
             raise ValueError(unknown("parameter", name, defaults))
@@ -111,7 +111,7 @@ def read_setting(model: Model, graph: Any, options: dict[str, Any]) -> dict[str,
     return {"init": init, "exceptions": exceptions, "parameters": parameters, "times": times}
 
 
-def _start(model: Model, text: str | None, started: int, nodes: int) -> Any:
+def _start(model: Definition, text: str | None, started: int, nodes: int) -> Any:
     first = next(iter(model.states))
     if text is None and not started:
         raise ValueError(f"give the start with --init: one of {', '.join(model.states)}, or their probabilities")

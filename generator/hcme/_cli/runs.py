@@ -12,12 +12,12 @@ from .options import METHOD, SIMULATION, SOLVER, given
 
 def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict[str, Any]]:
     """The model, the graph and the setting, with the outputs checked first."""
-    from .._model.files import load_model
+    from .._model.files import define
     from .inputs import read_graph, read_setting
     from .report import check_outputs
 
     check_outputs(options)
-    model = model or load_model(options["model"])
+    model = model or define(options["model"])
     graph = read_graph(model, options)
     return model, graph, read_setting(model, graph, options)
 
@@ -53,12 +53,13 @@ def run(**options: Any) -> None:
     MODEL may also be a module written by `hcme generate`.
     """
     from .._driver import generate, solve
-    from .._model.files import from_toml
+    from .._model.files import define
+    from .._model.model import from_toml
     from .inputs import note_clustering
     from .report import report
 
     module = open_module(options)
-    model, graph, setting = _prepare(options, module and from_toml(module.MODEL, ""))
+    model, graph, setting = _prepare(options, module and define(from_toml(module.MODEL, "")))
     module = module or generate(model, **given(options, *METHOD, "backend"))
     note_clustering(graph, options)
     limits = {name: options[name] for name in ("max_degree", "threads")}

@@ -9,7 +9,7 @@ from itertools import permutations
 
 import sympy
 
-from .._model.model import Formula, Model
+from .._model.definition import Definition, Formula
 from .expressions import Scope, build
 from .functions import Choice, Comparison
 from .notation import TIME
@@ -42,7 +42,7 @@ class Dynamics:
     Edge observables have a value for each state of a node and then of its neighbour.
     """
 
-    model: Model
+    model: Definition
     jumps: tuple[tuple[int, int], ...]
     rates: tuple[sympy.Expr, ...]
     summands: tuple[tuple[sympy.Expr, ...], ...]
@@ -109,11 +109,11 @@ def _is_linear(expression: sympy.Expr, unknown: sympy.Basic = SUMS) -> bool:
     return allowed and all(_is_linear(part, unknown) for part in varying)
 
 
-def state_values(model: Model) -> dict[str, sympy.Expr]:
+def state_values(model: Definition) -> dict[str, sympy.Expr]:
     return {name: sympy.Rational(repr(value)) for name, value in model.states.items()}
 
 
-def analyse(model: Model) -> Dynamics:
+def analyse(model: Definition) -> Dynamics:
     scope, names = state_values(model), list(model.states)
     values = list(scope.values())
     summands: dict[tuple[sympy.Expr, ...], int] = {}
@@ -128,7 +128,7 @@ def analyse(model: Model) -> Dynamics:
 
     rates = {}
     for source, target in permutations(range(len(names)), 2):
-        rule = model._rule(names[source], names[target])
+        rule = model.rule(names[source], names[target])
         rate = build(rule, {**scope, "s": values[source], "new": values[target]}, summation) if rule else 0
         if rate != 0:
             rates[source, target] = rate
@@ -136,7 +136,7 @@ def analyse(model: Model) -> Dynamics:
         raise ValueError("every rate of the model is zero")
 
     def tables(kind: str, cases: list[Scope]) -> dict[str, list[sympy.Expr]]:
-        parts: dict[str, Formula] = {name: own[kind] for name, own in model._observables.items() if kind in own}
+        parts: dict[str, Formula] = {name: own[kind] for name, own in model.observables.items() if kind in own}
         return {name: [build(part, {**scope, **case}) for case in cases] for name, part in parts.items()}
 
     return Dynamics(

@@ -87,7 +87,7 @@ class Expansion:
                 *(body({"nb": values[state], **located(model.edge, walk, other)}) for other, state in around)
             )
 
-        rule = model._rule(self.names[source], self.names[target])
+        rule = model.rule(self.names[source], self.names[target])
         assert rule is not None
         own = {"s": values[source], "new": values[target], "degree": sympy.Integer(self.tree.degree)}
         return build(rule, {**scope, **own, **located(model.node, walk)}, summation)

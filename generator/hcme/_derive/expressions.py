@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 import sympy
 
-from .._model.model import Formula
+from .._model.definition import Formula
 from .._model.syntax import Term, located
 from .functions import AtMost, Choice, Comparison, Equal, Greatest, Least, Less, Unequal
 

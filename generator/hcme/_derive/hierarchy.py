@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from .._model.model import Model
+from .._model.definition import Definition
 from .._model.syntax import is_name
 from .._sets.census import census
 from .._sets.growth import Shape
@@ -34,7 +34,7 @@ class Equations:
     `named` says whether the inner nodes have names of their own. `numbers` numbers the nodes of expanded equations.
     """
 
-    model: Model
+    model: Definition
     method: Method
     degree: int | None
     form: str

@@ -69,9 +69,9 @@ def _model(derived: Equations) -> Iterator[Block]:
     kinds = ("parameters", model.parameters), ("node quantities", model.node), ("edge quantities", model.edge)
     defaults = " ".join(f"The {kind} default to {_values(values)}." for kind, values in kinds if values)
     remarks = {
-        "Other jumps have rate zero. ": ("*", "*") not in model._rules,
+        "Other jumps have rate zero. ": ("*", "*") not in model.rules,
         "Where two lines cover a jump, the more specific one holds. ": len(derived.rates) > 1
-        and any("*" in ends for ends in model._rules),
+        and any("*" in ends for ends in model.rules),
         "A comparison in square brackets is 1 if it holds, and 0 if not. ": any(
             equation.rhs.has(Comparison) for equation in derived.rates + derived.observables
         ),

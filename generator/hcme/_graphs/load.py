@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.files import ModelLike, load_model
+from .._model.files import ModelLike, define
 from .._sets.network import EdgeList
 from .._text import decode_text, read_bytes
 from .edge_lists import read_edge_list
@@ -43,7 +43,7 @@ def graph(
 
     `weights="pm1"` draws weights ±1. `model` names the quantities to read, besides the weight.
     """
-    read = load_model(model) if model is not None else None
+    read = define(model) if model is not None else None
     edge_names, node_names = (read.edge, read.node) if read else (["weight"], [])
     if weights not in (None, "pm1"):
         raise ValueError(f'the weights that can be drawn are "pm1", not {weights!r}')

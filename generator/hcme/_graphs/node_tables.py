@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.definition import Definition
 from .._names import unknown
 from .._text import read_text
 from .cells import plain_label
@@ -30,7 +30,7 @@ def find_node(labels: Mapping[str, Hashable], label: str, where: str) -> Hashabl
     raise ValueError(f"{where}: {unknown('node', label, labels)}")
 
 
-def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapping[str, Hashable]) -> NodeTable:
+def read_node_table(path: Path, encoding: str | None, model: Definition, labels: Mapping[str, Hashable]) -> NodeTable:
     """`labels` gives the graph's node for each label as text. An empty cell leaves a node its default."""
     header, table = _find_header(read_table(path, read_text(path, encoding), 1), model)
     table.check_width(len(header))
@@ -67,7 +67,7 @@ def read_node_table(path: Path, encoding: str | None, model: Model, labels: Mapp
 
 
 def _starts(
-    table: Table, model: Model, nodes: list[Hashable], state: int | None, values: dict[str, np.ndarray]
+    table: Table, model: Definition, nodes: list[Hashable], state: int | None, values: dict[str, np.ndarray]
 ) -> dict[Hashable, Any]:
     given = {name: values[name] for name in model.states if name in values}
     starts: dict[Hashable, Any] = {}
@@ -82,7 +82,7 @@ def _starts(
     return starts
 
 
-def _find_header(table: Table, model: Model) -> tuple[list[str], Table]:
+def _find_header(table: Table, model: Definition) -> tuple[list[str], Table]:
     known = {name.casefold() for name in ("state", *model.states, *model.node)}
     for place, row in enumerate(table.rows[: TITLE_ROWS + 1]):
         keys = [cell.casefold() for cell in row]

@@ -1,30 +1,22 @@
 """A process on a network: its states, quantities, jump rates and observables."""
 
-import json
 import math
 import numbers
 import re
+import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 from .._formats import MODEL_FORMAT
 from .._names import unknown
-from .syntax import Term, is_name, parse
+from .definition import Definition, Formula
+from .syntax import is_name, parse
 
 MAX_STATES = 32
+_KEYS = ("format", "name", "description", "states", "parameters", "node", "edge", "rates", "observables")
 _RESERVED = ("s", "new", "nb", "t", "degree")
-
-
-@dataclass(frozen=True)
-class Formula:
-    """An expression as written, as parsed, and where in the model it stands."""
-
-    where: str
-    text: str
-    term: Term
 
 
 class Model:
@@ -63,11 +55,8 @@ class Model:
             for key, parts in _table("observables", observables).items()
         }
         _check_distinct([*self.states, *self._observables], reserved=("t",))
-
-    @property
-    def _defaults(self) -> dict[str, float]:
-        """Everything that a run may set."""
-        return {**self.parameters, **self.node, **self.edge}
+        tables = map(dict, (self.states, self.parameters, self.node, self.edge))
+        self._definition = Definition(self.name, self.description, *tables, self._rules, self._observables)
 
     def _add_rule(self, key: Any, rate: Any) -> None:
         ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))
@@ -105,51 +94,30 @@ class Model:
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
 
-    def _rule(self, source: str, target: str) -> Formula | None:
-        """The rule that governs a jump: the one that names more of its ends."""
-        if (source, target) in self._rules:
-            return self._rules[source, target]
-        halves = [self._rules[key] for key in ((source, "*"), ("*", target)) if key in self._rules]
-        if len(halves) == 2:
-            raise ValueError(f'{halves[0].where} and {halves[1].where} overlap; give "{source} -> {target}" a rate')
-        return halves[0] if halves else self._rules.get(("*", "*"))
-
     def to_toml(self) -> str:
         """The model as a model file."""
-        lines = [f"format = {MODEL_FORMAT}", f"name = {_quoted(self.name)}"]
-        if self.description:
-            lines.append(f"description = {_quoted(self.description)}")
-        lines.append(f"states = {{ {', '.join(f'{_key(name)} = {value!r}' for name, value in self.states.items())} }}")
-        tables = {
-            "parameters": {name: repr(value) for name, value in self.parameters.items()},
-            "node": {name: repr(value) for name, value in self.node.items()},
-            "edge": {name: repr(value) for name, value in self.edge.items()},
-            "rates": {" -> ".join(ends): _quoted(rule.text) for ends, rule in self._rules.items()},
-            "observables": {
-                name: f"{{ {', '.join(f'{kind} = {_quoted(part.text)}' for kind, part in parts.items())} }}"
-                for name, parts in self._observables.items()
-            },
-        }
-        for title, table in tables.items():
-            if table:
-                lines += ["", f"[{title}]", *(f"{_key(key)} = {value}" for key, value in table.items())]
-        return "\n".join(lines) + "\n"
+        return self._definition.to_toml()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .files import from_toml
-
         return from_toml, (self.to_toml(), self.name)
 
     def __repr__(self) -> str:
         return f"<hcme.Model {self.name!r}: {', '.join(self.states)}>"
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
-
-
-def _key(text: str) -> str:
-    return text if re.fullmatch(r"[A-Za-z0-9_]+", text) else _quoted(text)
+def from_toml(text: str, name: str) -> Model:
+    try:
+        fields = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("the file is nested too deeply to be a model") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f'not valid TOML: {error}. Jumps and expressions go in plain quotes: "S -> I" = "b"') from None
+    if fields.pop("format", MODEL_FORMAT) != MODEL_FORMAT:
+        raise ValueError(f"this hcme reads model format {MODEL_FORMAT} only; upgrade hcme")
+    for key in fields:
+        if key not in _KEYS:
+            raise ValueError(unknown("key", key, _KEYS))
+    return Model(**{"name": name, "states": None, "rates": None, **fields})  # type: ignore[arg-type]
 
 
 def _line(field: str, text: Any) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._model.model import Model
+from .._model.definition import Definition
 from .._runtime.graph_system import check_graph_fits
 from .._sets.census import average_memory, census
 from .._sets.method import Method
@@ -12,7 +12,7 @@ from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words, machi
 from .._sets.trees import Tree
 
 
-def overview(model: Model, method: Method, edges: Any, max_degree: int | None) -> list[str]:
+def overview(model: Definition, method: Method, edges: Any, max_degree: int | None) -> list[str]:
     q = len(model.states)
     rows = [("model", f"{model.name} ({', '.join(model.states)})"), ("method", str(method))]
     if method.degree is not None:

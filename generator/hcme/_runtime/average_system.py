@@ -46,7 +46,7 @@ class AverageSystem(BaseSystem):
         check_alike({**(parameters or {}), **keywords})
         rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
-        needed = sum(average_bytes(orbits, axes, rates.q, len(self._process.jumps)) for orbits, axes in sizes)
+        needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
         self._prepare(AveragePlan(self._sets, rates, self._degree), threads, self._degree / 2)
 

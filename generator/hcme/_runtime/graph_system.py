@@ -48,7 +48,7 @@ class GraphSystem(BaseSystem):
 
         A node quantity also takes {node: value} or one value a node. Nodes above `max_degree` follow level 1.
         """
-        process, hierarchy = self._process, self._hierarchies[-1]
+        process, hierarchy = self.process, self._hierarchies[-1]
         cleaned = Graph(as_edge_list(graph, process.edge, process.node), process.edge)
         rates = self._bind(cleaned, parameters, keywords, max_degree=max_degree, threads=threads)
         cap = check_graph_fits(self._hierarchies, cleaned.network, rates.q, max_degree)

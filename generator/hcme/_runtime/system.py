@@ -28,12 +28,12 @@ def thread_count(threads: int | None) -> int:
 class BaseSystem:
     """`nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs."""
 
-    _process: Process
+    process: Process
     _kernel_type: Any
     capped = 0
 
     def _bind(self, graph: Graph, parameters: Mapping[str, Any] | None, keywords: dict[str, Any], **ours: Any) -> Rates:
-        process, parameters = self._process, parameters or {}
+        process, parameters = self.process, parameters or {}
         for name, value in ours.items():
             if (
                 value is not None
@@ -80,7 +80,7 @@ class BaseSystem:
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         with self._busy:
-            if self._process.timed and t != self._tabulated_at:
+            if self.process.timed and t != self._tabulated_at:
                 self._tabulated_at = np.nan
                 self._plan.refresh(t)
                 self._tabulated_at = t
@@ -120,8 +120,6 @@ class BaseSystem:
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        problem = Problem(
-            self._rhs, self._kernel, self._rates.switch_times(), self._process.timed, self._plan.read_from
-        )
+        problem = Problem(self._rhs, self._kernel, self._rates.switch_times(), self.process.timed, self._plan.read_from)
         states = integrate_to(problem, y0, times, method, rtol, atol, progress)
         return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)

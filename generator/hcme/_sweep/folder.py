@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._formats import SWEEP_FORMAT
-from .._model.model import Model
+from .._model.definition import Definition
 from .._text import write_text
 
 
 def describe(value: Any) -> Any:
     """JSON that is equal for equal inputs in every release; arrays and long lists stand as their digests."""
-    if isinstance(value, Model):
+    if isinstance(value, Definition):
         return value.to_toml()
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}

@@ -12,7 +12,7 @@ from typing import Any
 from .._driver import check_method, choose_method
 from .._graphs.load import check_seed, is_random
 from .._graphs.load import graph as load_graph
-from .._model.files import ModelLike, load_model
+from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report.output import write_lines
 from .._runtime.average_system import check_alike
@@ -67,9 +67,9 @@ def sweep(
     `folder` (by default one named after the sweep), and the same call resumes it. `scheduler` is a Dask address.
     """
     check_one_of(graph, ensemble)
-    model, chosen = load_model(model), choose_method(closure, level, shape, local, ensemble)
+    model, chosen = define(model), choose_method(closure, level, shape, local, ensemble)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
-    points = _points(grid, samples, list(model._defaults))
+    points = _points(grid, samples, list(model.defaults))
     if samples > 1 and not (simulate or weights or is_random(graph)):
         raise ValueError("samples would all be the same: they need a random graph, drawn weights or the simulation")
     if weights and ensemble:

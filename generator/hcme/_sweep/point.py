@@ -9,7 +9,7 @@ import numpy as np
 
 from .._driver import build, solve
 from .._graphs.load import graph as load_graph
-from .._model.model import Model
+from .._model.definition import Definition
 from .._report.output import curves
 from .._sets.method import Method
 from .._truth.simulate import simulate
@@ -19,7 +19,7 @@ from .._truth.simulate import simulate
 class Study:
     """What all points share. `graph` is a generator's name or an edge list; `options` go to the solver or simulator."""
 
-    model: Model
+    model: Definition
     method: Method
     graph: Any
     weights: str | None

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.definition import Definition
 from .._report import plots
 from .._report.output import csv_lines, ours, with_errors
 from .point import Point
@@ -30,7 +30,7 @@ class Sweep:
     samples: Columns
     means: Columns
     failures: list[tuple[Mapping[str, float], int, str]]
-    _model: Model
+    _model: Definition
     _varied: list[str]
 
     def __repr__(self) -> str:
@@ -39,9 +39,9 @@ class Sweep:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The last time against the first varied parameter: curves for a few values of the others, else a map."""
         model, varied = self._model, self._varied or ["t"]
-        names = [*model._observables]
+        names = [*model.observables]
         names = names if len(names) > 1 else [*list(model.states)[1:], *names]
-        everything = [*model.states, *model._observables]
+        everything = [*model.states, *model.observables]
         errors = dict(zip(everything, with_errors(everything)[len(everything) :]))
         last = self.means["t"].max()
         rows = {key: column[(self.means["t"] == last) | (not self._varied)] for key, column in self.means.items()}
@@ -74,10 +74,10 @@ def table_lines(columns: Columns) -> Iterator[str]:
 
 
 def tabulate(
-    model: Model, varied: list[str], times: list[float], records: list[tuple[Point, dict[str, Any]]]
+    model: Definition, varied: list[str], times: list[float], records: list[tuple[Point, dict[str, Any]]]
 ) -> tuple[Columns, Columns]:
     """With one sample, the standard errors are the simulation's own, or undefined."""
-    names = [*model.states, *model._observables]
+    names = [*model.states, *model.observables]
     taken = [*with_errors(names), *varied]
     keys = [ours(name, names) for name in varied]
     extra = [ours("surviving", taken)] if any(record["surviving"] is not None for _, record in records) else []

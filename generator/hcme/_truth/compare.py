@@ -12,8 +12,8 @@ import numpy as np
 
 from .._driver import build_simulator, generate, solve
 from .._graphs.load import graph as load_graph
-from .._model.files import ModelLike, load_model
-from .._model.model import Model
+from .._model.definition import Definition
+from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report import plots
 from .._runtime.result import Result
@@ -148,11 +148,11 @@ def compare(
         raise ValueError(unknown("reference", against, ("simulation", "exact")))
     if against == "exact" and (ensemble or surviving):
         raise ValueError("the exact solution needs a small graph, and has no surviving runs")
-    model, names = load_model(model), [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
+    model, names = define(model), [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
     modules = {name: generate(model, ensemble=ensemble, backend=backend, **parse_method(name)) for name in names}
     graph = None if ensemble else load_graph(graph, model=model, seed=seed)
     common = {"init": init, "times": times, "exceptions": exceptions, "parameters": parameters, "edges": True}
-    settings = {**model._defaults, **(parameters or {})}
+    settings = {**model.defaults, **(parameters or {})}
     solver = {"max_degree": max_degree, "threads": threads, "rtol": rtol, "atol": atol, "method": method}
     solved = {name: _timed(solve, module, graph, **solver, **common) for name, module in modules.items()}
     if against == "exact":
@@ -188,7 +188,9 @@ def _rms(errors: np.ndarray) -> np.ndarray:
     return np.sqrt((errors**2).sum(axis=1) / max(errors.shape[1], 1))
 
 
-def _edge_measure(model: Model, graph: Any, degree: int | None, settings: Mapping[str, Any], times: np.ndarray) -> Any:
+def _edge_measure(
+    model: Definition, graph: Any, degree: int | None, settings: Mapping[str, Any], times: np.ndarray
+) -> Any:
     """[time, edge, state, state], with axes of length 1 where it does not vary."""
     rates = rates_on(model, graph if degree is None else f"rrg:{degree + 1},{degree}", settings)
     tables = [rates.observable_weights(t)[1] for t in (times if rates.process.timed_observables else times[:1])]

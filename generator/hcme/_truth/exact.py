@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.files import ModelLike, load_model
+from .._model.files import ModelLike, define
 from .._runtime.process import Rates
 from .._runtime.result import Recorder, Result
 from .._runtime.start import start_table
@@ -37,7 +37,7 @@ def exact(
 
     `init` and `exceptions` are as for `System.initial`, and the rest as for `System.solve`.
     """
-    rates, times = rates_on(load_model(model), graph, parameters), check_times(times)
+    rates, times = rates_on(define(model), graph, parameters), check_times(times)
     size, limit = rates.network.size, int(np.log(MAX_STATES + 0.5) / np.log(rates.q))
     if size > limit:
         raise MemoryError(

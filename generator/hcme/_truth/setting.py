@@ -5,12 +5,12 @@ from typing import Any
 
 from .._driver import build_process
 from .._graphs.load import graph as load_graph
-from .._model.model import Model
+from .._model.definition import Definition
 from .._runtime.process import Rates
 from .._sets.network import Graph
 
 
-def rates_on(model: Model, graph: Any, parameters: Mapping[str, Any] | None, seed: int = 0) -> Rates:
+def rates_on(model: Definition, graph: Any, parameters: Mapping[str, Any] | None, seed: int = 0) -> Rates:
     return Rates(build_process(model), Graph(load_graph(graph, model=model, seed=seed), model.edge), parameters or {})
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._driver import build_simulator
 from .._graphs.load import check_seed
 from .._graphs.random_graphs import random_regular
-from .._model.files import ModelLike, load_model
+from .._model.files import ModelLike, define
 from .._runtime.average_system import check_alike
 from .._runtime.process import Rates
 from .._runtime.result import Result
@@ -55,7 +55,7 @@ def simulate(
     reached an absorbing state by the last time, and `result.surviving` is their share.
     """
     check_one_of(graph, ensemble)
-    model, times, degree, seed = load_model(model), check_times(times), ensemble_degree(ensemble), check_seed(seed)
+    model, times, degree, seed = define(model), check_times(times), ensemble_degree(ensemble), check_seed(seed)
     runs = runs if runs is not None else RUNS if degree is None else ENSEMBLE_RUNS
     if not 1 <= runs < 2**31 or runs != int(runs):
         raise ValueError(f"the number of runs must be a whole number from 1 to 2^31, not {runs!r}")
