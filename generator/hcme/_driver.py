@@ -13,7 +13,6 @@ Stages from derive to emit are imported only when the cache misses, so a warm ru
 
 import os
 import shlex
-import warnings
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -25,6 +24,7 @@ from ._graphs.shapes import read_shape
 from ._model.definition import Definition
 from ._model.files import ModelLike, define
 from ._names import unknown
+from ._notices import notify
 from ._sets.census import check_average_fits
 from ._sets.method import Method, check_degree, ensemble_degree
 from ._sets.trees import Tree
@@ -138,7 +138,7 @@ def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
         try:
             compiled = extension(_emitted("kernel_source", model))
         except NoCompiler as error:
-            warnings.warn(f"{error}, so the slower NumPy back end runs", stacklevel=3)
+            notify(f"{error}, so the slower NumPy back end runs")
         else:
             return execute(_emitted("module_source", model, method, "linked", "hcme run"), _extension=compiled)
     return execute(_emitted("module_source", model, method, "numpy", "hcme run"))

@@ -4,11 +4,12 @@ import codecs
 import gzip
 import os
 import secrets
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from ._notices import notify
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,7 +50,7 @@ def decode_text(path: Path, data: bytes, encoding: str | None) -> str:
             raise ValueError(
                 f"{path}, line {line}: unknown or mixed encoding; save as UTF-8 or give --encoding"
             ) from None
-        warnings.warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252 (see --encoding)", stacklevel=2)
+        notify(f"{path}, line {line}: not UTF-8, so read as Windows-1252 (see --encoding)")
     if "\0" in text:
         raise ValueError(f"{path} is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -18,6 +18,7 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+from .._notices import notify
 from .._text import check_writable, replacing
 from .compiler import SUFFIX, compile_extension, machine
 
@@ -45,7 +46,7 @@ def folder() -> Path:
 
 @cache
 def _stand_in(unusable: Path) -> Path:
-    warnings.warn(f"cannot write to the cache {unusable}, so this build is not kept; set HCME_CACHE", stacklevel=2)
+    notify(f"cannot write to the cache {unusable}, so this build is not kept; set HCME_CACHE")
     path = tempfile.mkdtemp(prefix="hcme-")
     atexit.register(shutil.rmtree, path, ignore_errors=True)
     return Path(path)

@@ -1,6 +1,5 @@
 """The options that describe a run, read into the arguments of the Python interface."""
 
-import warnings
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -11,6 +10,7 @@ from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
 from .._model.definition import Definition
 from .._names import unknown
+from .._notices import notify
 from .._runtime.stepper import check_times
 from .._truth.setting import check_one_of
 
@@ -78,10 +78,9 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
     if graph is not None and not (is_random(options["graph"]) and len(graph.labels) > 10_000):
         share = clustering(graph)
         if share > HIGH_CLUSTERING:
-            warnings.warn(
+            notify(
                 f"the graph is highly clustered ({share:.2f}), and the equations ignore short loops; "
-                "check them with hcme compare",
-                stacklevel=2,
+                "check them with hcme compare"
             )
 
 
@@ -94,7 +93,7 @@ def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict
             raise ValueError(unknown("parameter", name, defaults))
     parameters: dict[str, Any] = {name: float(number(text, f"--set {name}")) for name, text in given.items()}
     if graph is not None and (kept := [name for name in given if name in graph.edge_data or name in graph.node_data]):
-        warnings.warn(f"--set {kept[0]} is only a default: where the graph has a value, that stands", stacklevel=2)
+        notify(f"--set {kept[0]} is only a default: where the graph has a value, that stands")
     labels = {str(label): label for label in graph.labels} if options["init_node"] or options["node_data"] else {}
     exceptions = {}
     if options["node_data"]:
@@ -116,7 +115,7 @@ def _start(model: Definition, text: str | None, started: int, nodes: int) -> Any
     if text is None and not started:
         raise ValueError(f"give the start with --init: one of {', '.join(model.states)}, or their probabilities")
     if text is None and started < nodes:
-        warnings.warn(f"nodes with no start of their own begin in {first} (see --init)", stacklevel=2)
+        notify(f"nodes with no start of their own begin in {first} (see --init)")
     if text is None or "=" not in text:
         return first if text is None else text.strip()
     chances = assignments(text.split(","), "--init", "STATE=PROBABILITY")

@@ -2,12 +2,12 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
+from .._notices import notify
 from .._sets.network import EdgeList
 from .cells import NUMBER, plain_label
 from .tables import TITLE_ROWS, Table, column_of, header_key, read_table
@@ -41,7 +41,7 @@ def read_edge_list(path: Path, text: str, directed: bool, edge_names: Collection
         columns, unused = {third: 2} if width > 2 else {}, [str(place + 1) for place in range(3, width)]
     if unused:
         wanted = f"; the model reads {', '.join(edge_names)}" if edge_names else ""
-        warnings.warn(f"{path}: column(s) {', '.join(unused)} not used{wanted}", stacklevel=2)
+        notify(f"{path}: column(s) {', '.join(unused)} not used{wanted}")
     hint = ". Quote a label that has a space in it" if table.delimiter == " " else ""
     data = {name: table.numbers(column, name, hint) for name, column in columns.items() if column is not None}
     data |= _dictionary_columns(table, names)
@@ -77,7 +77,7 @@ def _find_header(table: Table, names: set[str]) -> tuple[list[str], tuple[int, i
         if kind == "edge":
             break
         row = table.rows[0]
-        warnings.warn(f"{table.where(0)}: {' '.join(row)!r} is read as a {kind}", stacklevel=2)
+        notify(f"{table.where(0)}: {' '.join(row)!r} is read as a {kind}")
         table = table.below(1)
         if kind == "header":
             return row, _named_ends(row, _LIKELY_ENDS) or (0, 1), table
@@ -140,7 +140,7 @@ def _dictionary_columns(table: Table, names: set[str]) -> dict[str, np.ndarray]:
                 columns[name] = np.full(len(table.rows), np.nan)
             columns[name][row] = value
     if unused:
-        warnings.warn(f"{table.path}: attribute(s) {', '.join(sorted(unused))} not used", stacklevel=2)
+        notify(f"{table.path}: attribute(s) {', '.join(sorted(unused))} not used")
     return columns
 
 
@@ -152,5 +152,5 @@ def _check_comments(table: Table, labels: Collection[str]) -> None:
             doubt = f"{table.path}, line {line}: {row[0]!r} may begin a comment or be a label"
             if marked:
                 raise ValueError(f"{doubt}; put quotes around a label, or a space after a comment's mark")
-            warnings.warn(f"{doubt}; such lines are read as comments (quote a label)", stacklevel=2)
+            notify(f"{doubt}; such lines are read as comments (quote a label)")
             return

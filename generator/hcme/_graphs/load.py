@@ -4,7 +4,6 @@ import io
 import os
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._model.files import ModelLike, define
+from .._notices import notify
 from .._sets.network import EdgeList
 from .._text import decode_text, read_bytes
 from .edge_lists import read_edge_list
@@ -108,7 +108,7 @@ def _note_look_alikes(labels: Iterable[Any]) -> None:
     seen: dict[str, str] = {}
     for label in labels:
         if (first := seen.setdefault(unicodedata.normalize("NFKC", label), label)) != label:
-            warnings.warn(f"the labels {first!a} and {label!a} look alike, but are two nodes", stacklevel=3)
+            notify(f"the labels {first!a} and {label!a} look alike, but are two nodes")
             return
 
 

@@ -1,7 +1,6 @@
 """Tables of nodes: their starts and their quantities."""
 
 import unicodedata
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from .._model.definition import Definition
 from .._names import unknown
+from .._notices import notify
 from .._text import read_text
 from .cells import plain_label
 from .tables import TITLE_ROWS, Table, column_of, read_table
@@ -45,11 +45,11 @@ def read_node_table(path: Path, encoding: str | None, model: Definition, labels:
     if time is not None and table.rows:
         times = table.numbers(time, "t")
         table = table.below(int((times == times[-1]).argmax()))
-        warnings.warn(f"{path}: the rows from t = {times[-1]:g}, the last time, are used", stacklevel=2)
+        notify(f"{path}: the rows from t = {times[-1]:g}, the last time, are used")
     if unused := [
         repr(cell) for c, cell in enumerate(header) if cell and c not in (node, state, time, *columns.values())
     ]:
-        warnings.warn(f"{path}: column(s) {', '.join(unused)} not used", stacklevel=2)
+        notify(f"{path}: column(s) {', '.join(unused)} not used")
 
     nodes: list[Hashable] = []
     first: dict[str, int] = {}

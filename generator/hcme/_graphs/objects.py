@@ -1,11 +1,11 @@
 """Graphs from Python objects."""
 
-import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from .._notices import notify
 from .._sets.network import EdgeList
 
 
@@ -35,7 +35,7 @@ def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection
         raise ValueError("the adjacency matrix has an entry that is not a finite real number")
     directed = bool((matrix != matrix.T).nnz)
     if directed:
-        warnings.warn("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j", stacklevel=2)
+        notify("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j")
     entries = (matrix if directed else sparse.triu(matrix)).tocoo()
     weights = {"weight": entries.data.astype(float)}
     return EdgeList(range(graph.shape[0]), entries.row, entries.col, directed, weights)

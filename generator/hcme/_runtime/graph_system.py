@@ -1,10 +1,10 @@
 """The equations on one graph."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from .._graphs.objects import as_edge_list
+from .._notices import notify
 from .._sets.network import Graph, Network
 from .._sets.patterns import Hierarchy
 from .._sets.sizes import BYTES_PER_ODE, choose_cap, count_odes, in_words, machine_memory, require_memory
@@ -55,9 +55,8 @@ class GraphSystem(BaseSystem):
         if hierarchy.level > 1:
             self.capped = int((cleaned.network.degree > cap).sum())
         if self.capped:
-            warnings.warn(
+            notify(
                 f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
-                "they jump at their level-1 rate (see --max-degree)",
-                stacklevel=2,
+                "they jump at their level-1 rate (see --max-degree)"
             )
         self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), threads, 1 / cleaned.network.size)

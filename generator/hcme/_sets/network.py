@@ -1,11 +1,12 @@
 """Graphs as arrays: an edge list as it was given, and the arcs that sets are grown on."""
 
-import warnings
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+
+from .._notices import notify
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Graph:
             raise ValueError("the graph has no nodes")
         for name in given.edge_data:
             if name not in edge_names and not (given.edge_data[name] == 1).all():
-                warnings.warn(f"the model has no edge quantity {name!r}, so the graph's is not used", stacklevel=2)
+                notify(f"the model has no edge quantity {name!r}, so the graph's is not used")
         data = {name: values for name, values in given.edge_data.items() if name in edge_names}
         kept = self._distinct_edges(given, data)
         self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
@@ -85,7 +86,7 @@ class Graph:
         loops = given.sources == given.targets
         if loops.any():
             example = self.labels[given.sources[loops][0]]
-            warnings.warn(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}", stacklevel=2)
+            notify(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}")
         keys = self._keys(given.sources, given.targets, given.directed)
         order = np.flatnonzero(~loops)[np.argsort(keys[~loops], kind="stable")]
         repeated = keys[order[1:]] == keys[order[:-1]]
@@ -94,9 +95,8 @@ class Graph:
             clashes = later[~np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True)]
             if len(clashes):
                 ends = self.labels[given.sources[clashes[0]]], self.labels[given.targets[clashes[0]]]
-                warnings.warn(
-                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands",
-                    stacklevel=2,
+                notify(
+                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands"
                 )
         loops[earlier] = True
         return np.flatnonzero(~loops)

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import closing
 from itertools import product
@@ -14,6 +13,7 @@ from .._graphs.load import check_seed, is_random
 from .._graphs.load import graph as load_graph
 from .._model.files import ModelLike, define
 from .._names import unknown
+from .._notices import notify
 from .._report.output import write_lines
 from .._runtime.average_system import check_alike
 from .._runtime.process import finite
@@ -96,9 +96,7 @@ def sweep(
         for count, (point, record) in enumerate(finished if todo else (), len(points) - len(todo) + 1):
             if "error" in record:
                 failures[point.number] = point.values, point.sample, record["error"]
-                warnings.warn(
-                    f"the point {point.values}, sample {point.sample}, failed: {record['error']}", stacklevel=2
-                )
+                notify(f"the point {point.values}, sample {point.sample}, failed: {record['error']}")
             else:
                 store.store(point.number, record)
                 records[point.number] = record
@@ -107,7 +105,7 @@ def sweep(
 
     kept = [(point, stored) for point in points if (stored := records[point.number])]
     for notice in list(dict.fromkeys(notice for _, record in kept for notice in record["notices"]))[:5]:
-        warnings.warn(notice, stacklevel=2)
+        notify(notice)
     tables = tabulate(model, list(grid), times, kept)
     for name, columns in zip(("samples.csv", "means.csv"), tables):
         write_lines(store.path / name, table_lines(columns))

@@ -1,7 +1,6 @@
 """Kinetic Monte Carlo: many runs in parallel, and their means with standard errors."""
 
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +13,7 @@ from .._driver import build_simulator
 from .._graphs.load import check_seed
 from .._graphs.random_graphs import random_regular
 from .._model.files import ModelLike, define
+from .._notices import notify
 from .._runtime.average_system import check_alike
 from .._runtime.process import Rates
 from .._runtime.result import Result
@@ -120,7 +120,7 @@ def simulate(
                 if not future.cancel():
                     moments.add(*future.result())
             if moments.count:
-                warnings.warn(f"stopped after {moments.ended:,} of {runs:,} runs, which are kept", stacklevel=2)
+                notify(f"stopped after {moments.ended:,} of {runs:,} runs, which are kept")
                 interrupt.partial = result()  # type: ignore[attr-defined]
             raise
         finally:
