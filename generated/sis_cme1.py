@@ -33,6 +33,8 @@ sets out, close them and integrate them, and are the same for every model.
 
 import difflib
 import os
+import re
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -44,6 +46,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Notices are warnings that point at the user's own line.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def notify(message: str) -> None:
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
 
 # ----------------------------------------------------------------------------------------------------------------------
 # Graphs as arrays: an edge list as it was given, and the arcs that sets are grown on.
@@ -60,6 +75,8 @@ class EdgeList:
     directed: bool = False
     edge_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     node_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # Where a file's weights came from, in words.
+    weighed_by: str = field(default="", compare=False)
 
 
 class Network:
@@ -101,7 +118,7 @@ class Graph:
             raise ValueError("the graph has no nodes")
         for name in given.edge_data:
             if name not in edge_names and not (given.edge_data[name] == 1).all():
-                warnings.warn(f"the model has no edge quantity {name!r}, so the graph's is not used", stacklevel=2)
+                notify(f"the model has no edge quantity {name!r}, so the graph's is not used")
         data = {name: values for name, values in given.edge_data.items() if name in edge_names}
         kept = self._distinct_edges(given, data)
         self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
@@ -127,7 +144,7 @@ class Graph:
         loops = given.sources == given.targets
         if loops.any():
             example = self.labels[given.sources[loops][0]]
-            warnings.warn(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}", stacklevel=2)
+            notify(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}")
         keys = self._keys(given.sources, given.targets, given.directed)
         order = np.flatnonzero(~loops)[np.argsort(keys[~loops], kind="stable")]
         repeated = keys[order[1:]] == keys[order[:-1]]
@@ -136,9 +153,8 @@ class Graph:
             clashes = later[~np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True)]
             if len(clashes):
                 ends = self.labels[given.sources[clashes[0]]], self.labels[given.targets[clashes[0]]]
-                warnings.warn(
-                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands",
-                    stacklevel=2,
+                notify(
+                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands"
                 )
         loops[earlier] = True
         return np.flatnonzero(~loops)
@@ -153,17 +169,83 @@ class Graph:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# The names that people give to the columns of an edge table.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+SURE_ENDS = [
+    (first + suffix, second + suffix)
+    for first, second in (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
+    for suffix in ("", "id", "node", "nodeid")
+]
+# These could also be labels, so they make a header only if no other row has labels like them.
+LIKELY_ENDS = [
+    *(("u", "v"), ("i", "j"), ("ego", "alter"), ("sender", "receiver"), ("sender", "recipient"), ("src", "dest")),
+    *(
+        (stem + first, stem + second)
+        for stem in ("node", "vertex", "id", "person", "user", "actor", "v", "x")
+        for first, second in ("12", "ab", "ij")
+    ),
+    ("start", "end"),
+]
+ALL_ENDS = SURE_ENDS + LIKELY_ENDS
+
+
+def header_key(cell: str) -> str:
+    return re.sub(r"[\s_\-.#]", "", cell).casefold()
+
+
+def column_of(header: list[str], name: str) -> int | None:
+    """The column with this name, or else the only one that differs from it in case."""
+    if name in header:
+        return header.index(name)
+    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def named_ends(row: Sequence[str], pairs: Sequence[tuple[str, str]]) -> tuple[int, int] | None:
+    keys = [header_key(cell) for cell in row]
+    return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
+
+
+def is_time_or_index(name: str) -> bool:
+    words = "t|ts|day|year|week|step|when|start|begin|end|stop|onset|terminus|index|unnamed:0|(.*time|date).*|"
+    return bool(re.fullmatch(words, header_key(name)))
+
+
+def column_names(columns: str | Sequence[str] | None) -> list[str] | None:
+    """What --columns says: a name for each column, with _ for one to skip."""
+    if columns is None:
+        return None
+    names = [str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
+    used = [name for name in names if name != "_"]
+    if not {"source", "target"} <= set(used) or len(set(used)) < len(used) or "" in used:
+        raise ValueError("--columns names source, target and any quantities once each, and _ for the rest")
+    return names
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # Graphs from Python objects.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
-def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection[str]) -> EdgeList:
-    """From a networkx graph, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+def as_edge_list(
+    graph: Any,
+    edge_names: Collection[str],
+    node_names: Collection[str],
+    columns: Sequence[str] | None = None,
+    merging: bool = True,
+) -> EdgeList:
+    """From a networkx graph, a pandas frame, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+    if hasattr(graph, "iloc") and hasattr(graph, "columns"):
+        return _from_frame(graph, edge_names, columns)
     if hasattr(graph, "edge_data"):
         return graph
     if hasattr(graph, "is_directed"):
         place = {label: number for number, label in enumerate(graph)}
         edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
+        if merging and graph.is_multigraph() and (extra := len(edges) - len({e[:2] for e in edges})):
+            notify(f"{extra} parallel edge(s) are merged; hcme.graph(graph, weights='count') weighs by their number")
         return EdgeList(
             list(place),
             np.array([place[edge[0]] for edge in edges], dtype=np.int64),
@@ -173,7 +255,11 @@ def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection
             _attributes("node", nodes, node_names, node_names),
         )
     if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
-        raise ValueError("the graph must be a networkx graph, or a square NumPy or SciPy adjacency matrix")
+        raise ValueError("the graph must be a networkx graph, a pandas frame, or a square NumPy or SciPy matrix")
+    return _from_matrix(graph, range(graph.shape[0]))
+
+
+def _from_matrix(graph: Any, labels: Sequence[Hashable]) -> EdgeList:
     from scipy import sparse
 
     matrix = sparse.csr_array(graph, copy=True)
@@ -183,10 +269,51 @@ def as_edge_list(graph: Any, edge_names: Collection[str], node_names: Collection
         raise ValueError("the adjacency matrix has an entry that is not a finite real number")
     directed = bool((matrix != matrix.T).nnz)
     if directed:
-        warnings.warn("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j", stacklevel=2)
+        notify("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j")
     entries = (matrix if directed else sparse.triu(matrix)).tocoo()
     weights = {"weight": entries.data.astype(float)}
-    return EdgeList(range(graph.shape[0]), entries.row, entries.col, directed, weights)
+    return EdgeList(labels, entries.row, entries.col, directed, weights, weighed_by="the entries")
+
+
+def _from_frame(frame: Any, edge_names: Collection[str], columns: Sequence[str] | None) -> EdgeList:
+    """An adjacency frame has the same labels down and across, in any order. Any other is a table of edges."""
+    header, down = list(columns or map(str, frame.columns)), list(map(str, frame.index))
+    ends = named_ends(header, ALL_ENDS)
+    if not columns and len(set(header)) == len(header) and sorted(down) == sorted(header):
+        place = {label: number for number, label in enumerate(header)}
+        return _from_matrix(frame.iloc[:, [place[label] for label in down]].to_numpy(float), frame.index.tolist())
+    if not ends and len(down) == len(header) and down == list(map(str, range(len(down)))):
+        return _from_matrix(frame.to_numpy(float), frame.columns.tolist())
+    if (not ends and len(header) != 2) or len(header) > frame.shape[1]:
+        raise ValueError(
+            "a frame needs the same labels down and across, or the columns source and target; "
+            "hcme.graph(frame, columns=…) names them"
+        )
+    pairs = frame.iloc[:, list(ends or (0, 1))]
+    if pairs.isna().any(axis=None):
+        raise ValueError("an edge in the frame lacks one of its ends")
+    places: dict[Hashable, int] = {}
+    cells = zip(pairs.iloc[:, 0].tolist(), pairs.iloc[:, 1].tolist())
+    nodes = np.array([places.setdefault(cell, len(places)) for pair in cells for cell in pair], dtype=np.int64)
+    found = {name: column_of(header, name) for name in sorted({*edge_names, "weight"})}
+    data = {name: frame.iloc[:, c].to_numpy(float, na_value=np.nan) for name, c in found.items() if c is not None}
+    if any(np.isinf(values).any() for values in data.values()):
+        raise ValueError("the frame has a value that is not a finite number")
+    return EdgeList(list(places), nodes[::2], nodes[1::2], False, data)
+
+
+def by_label(value: Any) -> Any:
+    """A pandas Series as {label: value}, and a frame as {row's label: {column: value}}. Anything else as it is."""
+    if not hasattr(value, "iloc"):
+        return value
+    if not value.index.is_unique:
+        raise ValueError(f"the label {value.index[value.index.duplicated()][0]!r} is in the pandas index twice")
+    return value.to_dict("index") if hasattr(value, "columns") else value.to_dict()
+
+
+def settings_by_label(settings: Any) -> dict[str, Any]:
+    """Parameters by name, which may be the columns of a frame."""
+    return {} if settings is None else {name: by_label(value) for name, value in settings.items()}
 
 
 def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
@@ -1864,10 +1991,9 @@ class GraphSystem(BaseSystem):
         if hierarchy.level > 1:
             self.capped = int((cleaned.network.degree > cap).sum())
         if self.capped:
-            warnings.warn(
+            notify(
                 f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
-                "they jump at their level-1 rate (see --max-degree)",
-                stacklevel=2,
+                "they jump at their level-1 rate (see --max-degree)"
             )
         self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), threads, 1 / cleaned.network.size)
 

@@ -34,6 +34,7 @@ sets out, close them and integrate them, and are the same for every model.
 import difflib
 import math
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -45,6 +46,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Notices are warnings that point at the user's own line.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def notify(message: str) -> None:
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
 
 # ----------------------------------------------------------------------------------------------------------------------
 # Graphs as arrays: an edge list as it was given, and the arcs that sets are grown on.
@@ -61,6 +75,8 @@ class EdgeList:
     directed: bool = False
     edge_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     node_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # Where a file's weights came from, in words.
+    weighed_by: str = field(default="", compare=False)
 
 
 class Network:
@@ -102,7 +118,7 @@ class Graph:
             raise ValueError("the graph has no nodes")
         for name in given.edge_data:
             if name not in edge_names and not (given.edge_data[name] == 1).all():
-                warnings.warn(f"the model has no edge quantity {name!r}, so the graph's is not used", stacklevel=2)
+                notify(f"the model has no edge quantity {name!r}, so the graph's is not used")
         data = {name: values for name, values in given.edge_data.items() if name in edge_names}
         kept = self._distinct_edges(given, data)
         self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
@@ -128,7 +144,7 @@ class Graph:
         loops = given.sources == given.targets
         if loops.any():
             example = self.labels[given.sources[loops][0]]
-            warnings.warn(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}", stacklevel=2)
+            notify(f"{loops.sum()} self-loop(s) left out, the first at node {example!r}")
         keys = self._keys(given.sources, given.targets, given.directed)
         order = np.flatnonzero(~loops)[np.argsort(keys[~loops], kind="stable")]
         repeated = keys[order[1:]] == keys[order[:-1]]
@@ -137,9 +153,8 @@ class Graph:
             clashes = later[~np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True)]
             if len(clashes):
                 ends = self.labels[given.sources[clashes[0]]], self.labels[given.targets[clashes[0]]]
-                warnings.warn(
-                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands",
-                    stacklevel=2,
+                notify(
+                    f"{len(clashes)} edge(s) repeated with a different {name}, such as {ends}: the last value stands"
                 )
         loops[earlier] = True
         return np.flatnonzero(~loops)

@@ -124,7 +124,7 @@ def test_labels_are_kept_as_written(content, pairs):
         ("# nothing\n", "has no rows"),
         ("source,target\n", "no edges"),
         (b"\x1f\x8b\x08broken", "cannot read"),
-        (b"PK\x03\x04\x00\x00\x00\x00", "not a text file"),
+        (b"PK\x03\x04\x00\x00\x00\x00", "not a zip file"),
     ],
 )
 def test_ambiguous_and_broken_files(content, cause):

@@ -1,16 +1,22 @@
 """Text files in, whatever their encoding, and out, whole or not at all."""
 
 import codecs
-import gzip
+import io
 import os
+import re
 import secrets
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from typing import IO
 
 from ._notices import notify
 
+# A packed file may grow to MAX_RATIO times its size, or to 64 MB if that is more, and never past MAX_UNPACKED.
+MAX_UNPACKED, MAX_RATIO = 2**31, 200
+_PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "lzma"}
+_BESIDE_THE_DATA = r"(?i)/$|^__MACOSX/|(^|/)(\.|readme|licen[cs]e)[^/]*$"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,16 +25,48 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> tuple[bytes, str]:
+    """The contents, unpacked, and the name that they have without the packing."""
     try:
-        data = path.read_bytes()
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (OSError, EOFError, zlib.error) as error:
+        data, name = path.read_bytes(), path.name
+        if data.startswith(b"PK\x03\x04"):
+            return _unzip(path, data)
+        for mark, library in _PACKINGS.items():
+            if re.match(mark, data):
+                with import_module(library).open(io.BytesIO(data)) as packed:
+                    return _limited(path, packed), re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+        return data, name
+    except ValueError:
+        raise
+    except Exception as error:  # each unpacker has failures of its own
         raise ValueError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
+def _unzip(path: Path, data: bytes) -> tuple[bytes, str]:
+    import zipfile
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [name for name in archive.namelist() if not re.search(_BESIDE_THE_DATA, name)]
+        if "[Content_Types].xml" in names:
+            raise ValueError(f"{path} is an office document; save the sheet as CSV")
+        if len(names) != 1:
+            raise ValueError(f"{path} holds {len(names)} files ({', '.join(names[:5])}); unpack the one to read")
+        with archive.open(names[0]) as packed:
+            return _limited(path, packed), Path(names[0]).name
+
+
+def _limited(path: Path, packed: IO[bytes]) -> bytes:
+    limit = min(MAX_UNPACKED, max(MAX_RATIO * path.stat().st_size, 2**26))
+    data = packed.read(limit + 1)
+    if len(data) > limit:
+        raise ValueError(f"{path} unpacks to more than {limit / 1e6:,.0f} MB; unpack it yourself if that is right")
+    if data[257:262] == b"ustar":
+        raise ValueError(f"{path} is a tar archive; unpack the file to read")
+    return data
+
+
 def read_text(path: Path, encoding: str | None = None) -> str:
-    return decode_text(path, read_bytes(path), encoding)
+    return decode_text(path, read_bytes(path)[0], encoding)
 
 
 def decode_text(path: Path, data: bytes, encoding: str | None) -> str:

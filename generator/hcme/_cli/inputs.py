@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._graphs.load import clustering, is_random
 from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
+from .._graphs.random_graphs import is_random
 from .._model.definition import Definition
 from .._names import unknown
 from .._notices import notify
+from .._report.structure import clustering, summary
 from .._runtime.stepper import check_times
 from .._truth.setting import check_one_of
 
@@ -62,10 +63,15 @@ def read_graph(model: Definition, options: dict[str, Any]) -> Any:
     """The graph, or None for an ensemble."""
     check_one_of(options["graph"], options.get("ensemble"))
     if options["graph"] is not None:
-        return load_graph(
-            options["graph"], model=model, **{k: options[k] for k in ("seed", "weights", "directed", "encoding")}
-        )
-    for name in ("init_node", "node_data", "weights", "directed"):
+        if options["directed"] and options["undirected"]:
+            raise ValueError("give --directed or --undirected, not both")
+        directed = False if options["undirected"] else options["directed"] or None
+        given = {name: options[name] for name in ("seed", "weights", "encoding", "columns")}
+        graph = load_graph(options["graph"], model=model, directed=directed, **given)
+        if not is_random(options["graph"]):
+            notify(f"read {options['graph']}: {summary(graph, model.edge)}")
+        return graph
+    for name in ("init_node", "node_data", "weights", "directed", "columns"):
         if options[name]:
             raise ValueError(
                 f"--{name.replace('_', '-')} breaks the symmetry of the ensemble, which is an average only while all "

@@ -36,8 +36,10 @@ method = group(
 backend = option("--backend", type=click.Choice(["cython", "numpy"]), help="[default: cython, given a C compiler]")
 setting = group(
     option("--graph", metavar="FILE|er:N,c|rrg:N,K", help="An edge list, a graph file or a random graph."),
-    option("--directed", is_flag=True, help="A line of the edge list is an edge from its first label to its second."),
-    option("--weights", type=click.Choice(["pm1"]), help="Draw the weights: ±1 with equal chances."),
+    option("--directed", is_flag=True, help="Each edge runs from its first label to its second."),
+    option("--undirected", is_flag=True, help="Ignore the directions that the file declares."),
+    option("--columns", metavar="_,source,target,…", help="What the columns of an edge list are; _ skips one."),
+    option("--weights", type=click.Choice(["pm1", "count"]), help="Draw them as ±1, or count each edge's rows."),
     option("--seed", type=int, default=0, show_default=True, help="For random graphs, weights and simulations."),
     option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode, such as cp1250."),
     option("--set", "settings", metavar="NAME=VALUE", multiple=True, help="A parameter, or a quantity's default."),

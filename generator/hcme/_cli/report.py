@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from .._graphs.load import is_random
+from .._graphs.random_graphs import is_random
 from .._report import output, plots
 from .._text import check_writable
 

@@ -134,7 +134,7 @@ def sweep(**options: Any) -> int:
 
     The table has the means over samples. The folder's samples.csv has each sample.
     """
-    from .._graphs.load import is_random
+    from .._graphs.random_graphs import is_random
     from .._report.output import write_lines
     from .._sweep.grid import sweep
     from .._sweep.summary import table_lines

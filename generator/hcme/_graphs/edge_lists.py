@@ -2,48 +2,39 @@
 
 import ast
 import re
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from .._names import unknown
 from .._notices import notify
-from .._sets.network import EdgeList
 from .cells import NUMBER, plain_label
-from .tables import TITLE_ROWS, Table, column_of, header_key, read_table
-
-_SURE_ENDS = [
-    (first + suffix, second + suffix)
-    for first, second in (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
-    for suffix in ("", "id", "node", "nodeid")
-]
-# These could also be labels, so they make a header only if no other row has labels like them.
-_LIKELY_ENDS = [("u", "v"), ("i", "j"), ("ego", "alter"), ("start", "end"), ("sender", "receiver"), ("src", "dest")] + [
-    (stem + first, stem + second)
-    for stem in ("node", "vertex", "id", "person", "user", "actor", "v")
-    for first, second in ("12", "ab", "ij")
-]
+from .contents import Contents, Request
+from .declarations import apply_declarations, take_counts
+from .headers import ALL_ENDS, LIKELY_ENDS, SURE_ENDS, column_of, header_key, is_time_or_index, named_ends
+from .matrices import read_matrix
+from .tables import TITLE_ROWS, Table, read_table
+from .time_stamps import check_ends, check_weights
 
 
-def read_edge_list(path: Path, text: str, directed: bool, edge_names: Collection[str]) -> EdgeList:
-    table = read_table(path, text, 2)
-    names = {*edge_names, "weight"}
-    header, ends, table = _find_header(table, names)
-    if not table.rows:
-        raise ValueError(f"{path} has a header but no edges")
-    if header:
-        table.check_width(len(header))
-        columns = {name: column for name in sorted(names) if (column := column_of(header, name)) not in (None, *ends)}
-        unused = [repr(cell) for place, cell in enumerate(header) if cell and place not in (*ends, *columns.values())]
+def read_edge_list(request: Request, text: str) -> Contents:
+    table, names = read_table(request.path, text, 2), {*request.edge_names, "weight"}
+    if not request.columns and (matrix := read_matrix(request, table)):
+        return matrix
+    counts, table = take_counts(table, sure=bool(request.columns))
+    if request.columns:
+        header, ends, table = _given_header(table, request.columns, names)
     else:
-        width = _check_bare_rows(table)
-        third = next(iter(edge_names)) if len(edge_names) == 1 else "weight"
-        columns, unused = {third: 2} if width > 2 else {}, [str(place + 1) for place in range(3, width)]
-    if unused:
-        wanted = f"; the model reads {', '.join(edge_names)}" if edge_names else ""
-        notify(f"{path}: column(s) {', '.join(unused)} not used{wanted}")
-    hint = ". Quote a label that has a space in it" if table.delimiter == " " else ""
-    data = {name: table.numbers(column, name, hint) for name, column in columns.items() if column is not None}
+        header, ends, table = _find_header(_without_row_names(table), names)
+    if not table.rows:
+        raise ValueError(f"{request.path} has a header but no edges")
+    if not request.columns and not named_ends(header, SURE_ENDS):
+        check_ends(table, ends)
+    columns = _quantity_columns(request, table, header, ends)
+    hint = ". Quote a label that has a space in it, or name the columns with --columns"
+    data = {name: table.numbers(column, name, hint) for name, column in columns.items()}
+    if data and not header:
+        check_weights(table, *data.values())
     data |= _dictionary_columns(table, names)
 
     places: dict[str, int] = {}
@@ -55,19 +46,87 @@ def read_edge_list(path: Path, text: str, directed: bool, edge_names: Collection
     _check_comments(table, places)
     labels: dict[str, int] = {}
     merged = np.array([labels.setdefault(plain_label(cell), len(labels)) for cell in places])
-    return EdgeList(list(labels), merged[nodes[:, 0]], merged[nodes[:, 1]], directed, data)
+    found = Contents(list(labels), merged[nodes[:, 0]], merged[nodes[:, 1]], edge_data=data)
+    found.weighed_by = f"column {columns['weight'] + 1}" if "weight" in columns else "'weight'"
+    apply_declarations(found, table, counts, _direction_column(table, header))
+    return found
 
 
-def _named_ends(row: list[str], pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
-    keys = [header_key(cell) for cell in row]
-    return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
+def _direction_column(table: Table, header: list[str]) -> list[bool] | None:
+    """Gephi's Type."""
+    column = column_of(header, "type")
+    kinds = [cell.casefold() for cell in table.cells(column)] if column is not None else []
+    return (
+        [kind == "directed" for kind in kinds] if kinds and {*kinds} <= {"directed", "undirected", "mutual"} else None
+    )
+
+
+def _quantity_columns(request: Request, table: Table, header: list[str], ends: tuple[int, int]) -> dict[str, int]:
+    if header:
+        table.check_width(len(header))
+        found = {name: column_of(header, name) for name in sorted({*request.edge_names, "weight"})}
+        columns = {name: column for name, column in found.items() if column is not None and column not in ends}
+        known = [*ends, *columns.values()]
+        if _direction_column(table, header):
+            known += [place for place, cell in enumerate(header) if cell.casefold() in ("type", "id", "label")]
+        unused = [repr(cell) for place, cell in enumerate(header) if cell and place not in known]
+    else:
+        width = _check_bare_rows(table)
+        columns, unused = {request.bare_quantity: 2} if width > 2 else {}, [str(n + 1) for n in range(3, width)]
+    if unused:
+        wanted = f"; the model reads {', '.join(request.edge_names)} (see --columns)" if request.edge_names else ""
+        notify(f"{request.path}: column(s) {', '.join(unused)} not used{wanted}")
+    return columns
+
+
+def _without_row_names(table: Table) -> Table:
+    """R's write.table numbers the rows in a column that has no header; pandas gives its index an empty one."""
+    first, rest = table.rows[0], table.rows[1:]
+    counted = [str(number) for number in range(len(first))]
+    if rest and first == ["", *counted[:-1]]:
+        return table.below(1).without_first_column()
+    if first == counted and rest and not any(row[0].isdigit() for row in rest):
+        return table.below(1)
+    named = rest and not any(map(NUMBER.fullmatch, first)) and (len(first) > 2 or named_ends(first, ALL_ENDS))
+    longer = named and all(len(row) == len(first) + 1 and row[0].isdigit() for row in rest)
+    if longer and len({row[0] for row in rest}) == len(rest):
+        first.insert(0, "")
+    return table
+
+
+def _given_header(table: Table, columns: Sequence[str], names: set[str]) -> tuple[list[str], tuple[int, int], Table]:
+    """The columns that --columns leaves unnamed are skipped, and so is the file's own header."""
+    for name in columns:
+        if name not in ("_", "source", "target", *names):
+            raise ValueError(f"--columns: {unknown('column', name, ['_', 'source', 'target', *sorted(names)])}")
+    ends, width = (columns.index("source"), columns.index("target")), max(map(len, table.rows))
+    if width < max(place for place, name in enumerate(columns) if name != "_") + 1:
+        raise ValueError(f"--columns names {len(columns)} columns, but {table.path} has {width}")
+    while len(table.rows) > 1 and _is_heading(table, ends):
+        notify(f"{table.where(0)}: {' '.join(table.rows[0])!r} is read as a header")
+        table = table.below(1)
+    return [*("" if name == "_" else name for name in columns), *[""] * (width - len(columns))], ends, table
+
+
+def _is_heading(table: Table, ends: tuple[int, int]) -> bool:
+    row, rest = table.rows[0], table.below(1)
+    if len(row) <= max(ends):
+        return table.lines[0] <= TITLE_ROWS
+    labels = {*rest.cells(ends[0]), *rest.cells(ends[1])}
+    if any(row[end] in labels for end in ends):
+        return False
+    above_numbers = any(
+        not NUMBER.fullmatch(cell) and all(map(NUMBER.fullmatch, rest.cells(column)[-1000:]))
+        for column, cell in enumerate(row)
+    )
+    return above_numbers or bool(named_ends(row, ALL_ENDS))
 
 
 def _find_header(table: Table, names: set[str]) -> tuple[list[str], tuple[int, int], Table]:
     """The header, if there is one; the columns of the two ends; and the rows below."""
     top = table.rows[: TITLE_ROWS + 1]
     for place, row in enumerate(top):
-        ends = _named_ends(row, _SURE_ENDS)
+        ends = named_ends(row, SURE_ENDS)
         if ends and not _is_prose(table, place):
             return row, ends, table.below(place + 1)
     if len({"source", "target", "weight"}.intersection(map(header_key, top[0]))) > 1:
@@ -80,11 +139,20 @@ def _find_header(table: Table, names: set[str]) -> tuple[list[str], tuple[int, i
         notify(f"{table.where(0)}: {' '.join(row)!r} is read as a {kind}")
         table = table.below(1)
         if kind == "header":
-            return row, _named_ends(row, _LIKELY_ENDS) or (0, 1), table
+            return row, _likely_ends(table, row), table
     header = table.commented_header()
-    if _named_ends(header, _SURE_ENDS) == (0, 1) and len(header) == len(table.rows[0]) and names.intersection(header):
-        return header, (0, 1), table
+    ends = named_ends(header, ALL_ENDS) if len(header) == len(table.rows[0]) else None
+    if ends and (ends != (0, 1) or names.intersection(header) or any(map(is_time_or_index, header[2:3]))):
+        return header, ends, table
     return [], (0, 1), table
+
+
+def _likely_ends(table: Table, header: list[str]) -> tuple[int, int]:
+    others = [place for place, cell in enumerate(header) if not is_time_or_index(cell) and header_key(cell) != "weight"]
+    ends = named_ends(header, LIKELY_ENDS if len(others) < 2 else LIKELY_ENDS[:-1])
+    if not ends and len(others) < 2:
+        raise ValueError(f"{table.path}: the header {header} does not say which columns are the ends; give --columns")
+    return ends or (others[0], others[1])
 
 
 def _first_row_kind(table: Table) -> str:
@@ -92,9 +160,11 @@ def _first_row_kind(table: Table) -> str:
     row, labels = table.rows[0], {cell for other in table.rows[1:] for cell in other[:2]}
     if not labels or labels.intersection(row[:2]):
         return "edge"
-    ends = _named_ends(row, _LIKELY_ENDS)
+    ends = named_ends(row, LIKELY_ENDS)
     stems = {header_key(label)[:-1] for label in labels if not label.isdigit()} if ends else set()
     if ends and header_key(row[ends[0]])[:-1] not in stems:
+        return "header"
+    if len(row) > 2 and len(row) == len(table.rows[-1]) and is_time_or_index(row[0]):
         return "header"
     last = table.rows[max(1, len(table.rows) - 1000) :][TITLE_ROWS:] or table.rows[-1:]
     no_weight = len(row) > 2 and not NUMBER.fullmatch(row[2])
@@ -109,7 +179,7 @@ def _first_row_kind(table: Table) -> str:
 def _is_prose(table: Table, place: int) -> bool:
     """Whether a row is a title such as "Calls from Ann to Bob", with more words than the rows have cells."""
     keys = [header_key(cell) for cell in table.rows[place]]
-    return table.delimiter == " " and len(keys) > len(table.rows[-1]) and keys[:2] not in map(list, _SURE_ENDS)
+    return table.delimiter == " " and len(keys) > len(table.rows[-1]) and keys[:2] not in map(list, SURE_ENDS)
 
 
 def _check_bare_rows(table: Table) -> int:

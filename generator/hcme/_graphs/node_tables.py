@@ -13,7 +13,8 @@ from .._names import unknown
 from .._notices import notify
 from .._text import read_text
 from .cells import plain_label
-from .tables import TITLE_ROWS, Table, column_of, read_table
+from .headers import column_of
+from .tables import TITLE_ROWS, Table, read_table
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,9 @@
 """Erdős-Rényi and random regular graphs, drawn with array operations."""
 
+import re
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from .._sets.network import EdgeList
@@ -45,3 +49,24 @@ def random_regular(size: int, degree: float, rng: np.random.Generator) -> EdgeLi
 
 def _check_size(size: int, degree: float) -> None:
     require_memory(_BYTES_PER_ITEM * size * (1 + degree), f"a graph of {size:,} nodes", lambda: "lower N")
+
+
+_COUNT, _REAL = r"\s*([0-9]{1,12}|[1-9]e[0-9])\s*", r"\s*([0-9]{1,9}\.?[0-9]*|\.[0-9]+)\s*"
+# How each is written, and what draws it from N, the other numbers and a random generator.
+_GENERATORS: dict[str, tuple[str, Callable[..., Any]]] = {
+    "er": ("er:N,c", erdos_renyi),
+    "rrg": ("rrg:N,K", random_regular),
+}
+
+
+def is_random(source: Any) -> bool:
+    return isinstance(source, str) and source.startswith(tuple(f"{name}:" for name in _GENERATORS))
+
+
+def draw(source: str, rng: np.random.Generator) -> Any:
+    name, _, numbers = source.partition(":")
+    form, generator = _GENERATORS[name]
+    match = re.fullmatch(_COUNT + f",{_REAL}" * form.count(","), numbers)
+    if not match:
+        raise ValueError(f"this random graph is written {form}, not {source!r}")
+    return generator(int(float(match[1])), *map(float, match.groups()[1:]), rng)

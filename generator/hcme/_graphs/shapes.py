@@ -21,9 +21,10 @@ def read_shape(shape: Any) -> str | Tree:
         return Tree.from_networkx(shape)
     if not Path(shape).suffix and not Path(shape).exists():
         raise ValueError(unknown("shape", str(shape), SHAPES))
-    from .load import read_graph
+    from .contents import Request
+    from .formats import read_graph
 
-    edges = read_graph(Path(shape), node_names=["origin"])
+    edges = read_graph(Request(Path(shape), node_names=["origin"]))
     marks = edges.node_data.get("origin")
     pairs = [(edges.labels[a], edges.labels[b]) for a, b in zip(edges.sources, edges.targets)]
     if not pairs or (marks is not None and (marks > 0).sum() != 1):

@@ -1,7 +1,7 @@
 """Delimited text, split into rows of cells whatever its delimiter, comments and quoting."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,9 @@ class Table:
     def below(self, row: int) -> "Table":
         return Table(self.path, self.delimiter, self.lines[row:], self.rows[row:], self.comments, self.attributes)
 
+    def without_first_column(self) -> "Table":
+        return replace(self, rows=[row[1:] for row in self.rows])
+
     def commented_header(self) -> list[str]:
         """The cells of the last comment above the rows."""
         above = [row for line, row in self.comments.items() if line < self.lines[0]]
@@ -53,18 +56,6 @@ class Table:
                     f"{self.where(place)}: {len(row)} cells where {width} are expected; put quotes around a label "
                     "or a number that holds the delimiter"
                 )
-
-
-def header_key(cell: str) -> str:
-    return re.sub(r"[\s_\-.#]", "", cell).casefold()
-
-
-def column_of(header: list[str], name: str) -> int | None:
-    """The column with this name, or else the only one that differs from it in case."""
-    if name in header:
-        return header.index(name)
-    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
 
 
 def read_table(path: Path, text: str, label_columns: int) -> Table:

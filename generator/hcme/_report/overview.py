@@ -10,6 +10,7 @@ from .._sets.network import Graph
 from .._sets.patterns import Family
 from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words, machine_memory
 from .._sets.trees import Tree
+from .structure import clustering, components, summary
 
 
 def overview(model: Definition, method: Method, edges: Any, max_degree: int | None) -> list[str]:
@@ -28,9 +29,16 @@ def overview(model: Definition, method: Method, edges: Any, max_degree: int | No
         network = graph.network
         cap = check_graph_fits(method.hierarchies(), network, q, max_degree)
         hub = network.degree > cap
-        rows.append(
-            ("graph", f"{network.size:,} nodes, {len(graph.sources):,} edges, largest degree {network.degree.max()}")
-        )
+        parts, degree = components(network), network.degree
+        rows += [
+            ("graph", summary(edges, model.edge)),
+            ("parts", f"{len(parts):,} component(s), the largest of {parts.max():,} nodes"),
+            (
+                "degrees",
+                f"{degree.min()} to {degree.max()}, mean {degree.mean():.3g}",
+            ),
+            ("loops", f"clustering coefficient {clustering(edges):.2f}"),
+        ]
         if method.level > 1:
             rows.append(("capped", f"{hub.sum():,} nodes above degree {cap}"))
         counts = [

@@ -19,6 +19,8 @@ class EdgeList:
     directed: bool = False
     edge_data: Mapping[str, np.ndarray] = field(default_factory=dict)
     node_data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # Where a file's weights came from, in words.
+    weighed_by: str = field(default="", compare=False)
 
 
 class Network:

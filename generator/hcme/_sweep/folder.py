@@ -19,7 +19,7 @@ def describe(value: Any) -> Any:
     if isinstance(value, Definition):
         return value.to_toml()
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare}
     if isinstance(value, np.ndarray):
         return f"sha256:{hashlib.sha256(np.ascontiguousarray(value, dtype='<f8').tobytes()).hexdigest()}"
     if isinstance(value, Mapping | list | tuple | range):

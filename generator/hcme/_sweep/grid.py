@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from .._driver import check_method, choose_method
-from .._graphs.load import check_seed, is_random
+from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
+from .._graphs.random_graphs import is_random
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._notices import notify
@@ -70,7 +71,7 @@ def sweep(
     model, chosen = define(model), choose_method(closure, level, shape, local, ensemble)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
     points = _points(grid, samples, list(model.defaults))
-    if samples > 1 and not (simulate or weights or is_random(graph)):
+    if samples > 1 and not (simulate or weights == "pm1" or is_random(graph)):
         raise ValueError("samples would all be the same: they need a random graph, drawn weights or the simulation")
     if weights and ensemble:
         raise ValueError("drawn weights break the symmetry of the ensemble; use a graph such as rrg:1000,3")
