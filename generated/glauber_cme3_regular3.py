@@ -42,10 +42,10 @@ import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -572,34 +572,8 @@ def average_bytes(orbits: float, axes: float, q: int, jumps: int) -> float:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# The closure rule: which donors serve an outer node, and which nodes they keep.
-#
-# Kept nodes lie behind the outer node's one neighbour in the set, within level - 1 steps. Each is named by a code of
-# the walk that reaches it, so two sets hold the same node of the computation tree exactly where their codes agree.
+# Sparse sums, and runs of indices.
 # ----------------------------------------------------------------------------------------------------------------------
-
-
-@dataclass(frozen=True, eq=False)
-class View:
-    """What a set holds within reach of `axis`, through its neighbour `axes[0]`."""
-
-    batch: Batch
-    axis: int
-    axes: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Matches:
-    """One row for each receiver and donor, sorted by receiver.
-
-    `columns[row, c]` is the place in the donor's view of the receiver's node `axes[c]`, or -1 if it is not kept.
-    """
-
-    axes: tuple[int, ...]
-    receivers: np.ndarray
-    views: np.ndarray
-    donors: np.ndarray
-    columns: np.ndarray
 
 
 def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -607,70 +581,48 @@ def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
-class Donors:
-    """Every inner node of every density that may be a donor, indexed by the arc that it looks along."""
+def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first stands, and which of them each row is."""
+    order = np.lexsort(table.T) if table.shape[1] else np.arange(len(table))
+    new = np.concatenate([[True], (table[order[1:]] != table[order[:-1]]).any(axis=1)])[: len(table)]
+    which = np.empty(len(table), dtype=np.int32)
+    which[order] = np.cumsum(new) - 1
+    return order[new], which
 
-    def __init__(self, hierarchy: Hierarchy, batches: list[Batch], network: Network, hub: np.ndarray) -> None:
-        self.network, self.cavity, self.reach = network, hierarchy.cavity, hierarchy.level - 1
-        self.base = int(network.degree[~hub].max(initial=0)) + 1
-        if self.base ** (self.reach - 1) >= 2**63:
-            raise MemoryError(f"level {hierarchy.level} is out of reach at degree {self.base - 1}")
-        seen = [
-            self._look(batch, axis, through, slice(None))
-            for batch in batches
-            if batch.shape.frozen == self.cavity
-            for axis in sorted(batch.shape.inner)
-            for through in ([batch.shape.parents[axis]] if self.cavity else batch.shape.neighbours[axis])
-        ]
-        self.views = [view for view, _, _ in seen]
-        sizes = np.array([len(view.batch) for view in self.views], dtype=int)
-        self.first = np.cumsum(sizes) - sizes
-        self.view = np.repeat(np.arange(len(seen), dtype=np.int32), sizes)
-        self.codes = np.full((sizes.sum(), max((len(view.axes) for view in self.views), default=0)), -1)
-        self.origin = np.full(sizes.sum(), -1)
-        arcs = np.empty(sizes.sum(), dtype=np.int32)
-        for first, (view, along, codes) in zip(self.first, seen):
-            rows = slice(first, first + len(along))
-            arcs[rows], self.codes[rows, : len(view.axes)] = along, codes
-            if self.cavity:
-                self.origin[rows] = codes[:, view.axes.index(0)]
-        self.by_arc = np.argsort(arcs, kind="stable")
-        self.count = np.bincount(arcs, minlength=len(network.head))
-        self.start = np.cumsum(self.count) - self.count
 
-    def _look(
-        self, batch: Batch, axis: int, through: int, members: np.ndarray | slice
-    ) -> tuple[View, np.ndarray, np.ndarray]:
-        along = batch.arc(self.network, axis, through)[members]
-        codes = {through: np.zeros(len(along), dtype=np.int64)}
-        front = [through]
-        for _ in range(self.reach - 1):
-            steps = [(a, b) for a in front for b in batch.shape.neighbours[a] if b != axis and b not in codes]
-            for a, b in steps:
-                turn = batch.arc(self.network, a, b)[members] - self.network.start[batch.vertices[members, a]]
-                codes[b] = codes[a] * self.base + turn + 1
-            front = [b for _, b in steps]
-        return View(batch, axis, tuple(codes)), along, np.stack(list(codes.values()), axis=1)
+def places_by_kind(kinds: np.ndarray) -> list[np.ndarray]:
+    """The places of equal entries, or of equal rows, in rising order."""
+    order = np.argsort(kinds := distinct_rows(kinds)[1] if kinds.ndim > 1 else kinds, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else []
 
-    def match(self, batch: Batch, axis: int, members: np.ndarray) -> Matches:
-        """Of the eligible donors for this outer node of these members, those that keep the most nodes."""
-        view, along, codes = self._look(batch, axis, batch.shape.neighbours[axis][0], members)
-        receivers = np.repeat(np.arange(len(members)), self.count[along])
-        donors = self.by_arc[spread(self.start[along], self.count[along])]
-        if self.cavity:
-            allowed = batch.shape.path_to_root(axis) if batch.family.rooted_donors else view.axes
-            origins = codes[:, [column for column, node in enumerate(view.axes) if node in allowed]]
-            eligible = (origins[receivers] == self.origin[donors][:, None]).any(axis=1)
-            receivers, donors = receivers[eligible], donors[eligible]
-        columns = np.full((len(donors), len(view.axes)), -1, dtype=np.int16)
-        offered = self.codes[donors]
-        for column in range(len(view.axes)):
-            row, place = np.nonzero(offered == codes[receivers, column][:, None])
-            columns[row, column] = place
-        kept = (columns >= 0).sum(axis=1)
-        best = kept == np.maximum.reduceat(kept, np.flatnonzero(np.diff(receivers, prepend=-1)))[receivers]
-        views = self.view[donors[best]]
-        return Matches(view.axes, members[receivers[best]], views, donors[best] - self.first[views], columns[best])
+
+class Sums:
+    """Sparse rows: row r has the entries `start[r]` to `start[r + 1]` of each column."""
+
+    def __init__(self, size: int, parts: list[tuple[Any, ...]], dtypes: str) -> None:
+        """Each part is (rows, *columns), broadcast together. `dtypes` has a NumPy type code for each column."""
+        shapes = [np.broadcast(*part) for part in parts]
+        ends = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
+
+        def joined(place: int, dtype: str) -> np.ndarray:
+            column = np.empty(ends[-1], dtype)
+            for part, shape, first, last in zip(parts, shapes, ends, ends[1:]):
+                column[first:last].reshape(shape.shape)[...] = part[place]
+            return column
+
+        rows = joined(0, "i")
+        order = np.argsort(rows, kind="stable")
+        self.size, self.counts = size, np.bincount(rows, minlength=size)
+        self.start = np.concatenate([[0], np.cumsum(self.counts)])
+        self.columns = [joined(place, dtype)[order] for place, dtype in enumerate(dtypes, 1)]
+        self.filled = np.flatnonzero(self.counts) if not self.counts.all() else slice(None)
+
+    def total(self, terms: np.ndarray) -> np.ndarray:
+        sums = np.zeros((self.size, *terms.shape[1:]))
+        sums[self.filled] = (
+            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
+        )
+        return sums
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -900,6 +852,15 @@ def aligned(size: int) -> np.ndarray:
     return spare[skip : skip + size]
 
 
+def state_offsets(q: int, axes: Sequence[int], among: Sequence[int]) -> np.ndarray:
+    """Where each joint state of `axes` lies in a table over the axes `among`, which need not have them all."""
+    offsets = np.zeros(1, dtype=np.int32)
+    for axis in axes:
+        stride = q ** (len(among) - 1 - among.index(axis)) if axis in among else 0
+        offsets = (offsets[:, None] + stride * np.arange(q, dtype=np.int32)).ravel()
+    return offsets
+
+
 # ----------------------------------------------------------------------------------------------------------------------
 # True rates, tabulated once over the states of a node's neighbours (or at each time, if they depend on it).
 # ----------------------------------------------------------------------------------------------------------------------
@@ -922,31 +883,59 @@ def listed_cases(states: np.ndarray) -> list[Rung]:
     return [Rung(np.arange(len(row)) * (place > 0), row) for place, row in enumerate(states)]
 
 
-class RateTable:
-    """The rates [case, jump] of each of `nodes`, whose neighbours are at the ends of `arcs[node]`.
+class Tabulated:
+    """Numbers that follow from the parameters and the time. `refresh` writes them into `arrays`, in place."""
 
-    Where all nodes are alike, one table is `shared`. Otherwise the tables are interleaved in `lanes`.
-    """
+    arrays: list[np.ndarray]
+
+    def refresh(self, rates: Rates, t: float) -> None:
+        raise NotImplementedError
+
+    def parts(self) -> list["CaseTable"]:
+        return []
+
+
+class CaseTable(Tabulated):
+    """The rates [case, jump] of each of `nodes`, in some cases of the states of its neighbours."""
+
+    def __init__(self, rates: Rates, nodes: np.ndarray, cases: int, lanes: int = 1) -> None:
+        self.nodes, self.cases, self.lanes = nodes, cases, lanes
+        self.arrays = [np.empty(len(nodes) * cases * len(rates.process.jumps))]
+        self._kept: tuple[Any, Any] = None, None
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.arrays[0]
+
+    def parts(self) -> list["CaseTable"]:
+        return [self]
+
+    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+        """The sums over the neighbours, [node, case, sum]."""
+        raise NotImplementedError
+
+    def refresh(self, rates: Rates, t: float) -> None:
+        sums = self._kept[1] if self._kept[0] is rates.of_edge else self.sums(rates, t)
+        if rates.process.timed and not rates.process.timed_sums:
+            self._kept = rates.of_edge, sums
+        table = rates.checked(self.nodes, rates.evaluate(self.nodes, sums, t), t)
+        interleave(table.reshape(len(self.nodes), -1), self.lanes, self.values)
+
+
+class RateTable(CaseTable):
+    """For nodes whose neighbours are at the ends of `arcs[node]`. Where all nodes are alike, one table is `shared`."""
 
     def __init__(self, rates: Rates, nodes: np.ndarray, arcs: np.ndarray, rungs: list[Rung], lanes: int) -> None:
-        self.shared = rates.uniform
-        self.rates, self.rungs, self.lanes = rates, rungs, lanes
-        self.nodes, self.arcs = (nodes[:1], arcs[:1]) if self.shared else (nodes, arcs)
-        self.cases = len(rungs[-1].state) if rungs else 1
-        self.values = np.empty(len(self.nodes) * self.cases * len(rates.process.jumps))
-        self.sums: np.ndarray | None = None
+        self.shared, self.rungs = rates.uniform, rungs
+        self.arcs = arcs[:1] if self.shared else arcs
+        super().__init__(rates, nodes[: len(self.arcs)], len(rungs[-1].state) if rungs else 1, lanes)
 
-    def refresh(self, t: float) -> None:
-        sums = self.sums
-        if sums is None:
-            added = self.rates.contributions(self.arcs, t)
-            sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
-            for place, rung in enumerate(self.rungs):
-                sums = sums[:, rung.previous] + added[:, place, rung.state]
-            if self.rates.process.timed and not self.rates.process.timed_sums:
-                self.sums = sums
-        table = self.rates.checked(self.nodes, self.rates.evaluate(self.nodes, sums, t), t)
-        interleave(table.reshape(len(self.nodes), -1), self.lanes, self.values)
+    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+        added = rates.contributions(self.arcs, t)
+        sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
+        for place, rung in enumerate(self.rungs):
+            sums = sums[:, rung.previous] + added[:, place, rung.state]
+        return sums
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -974,7 +963,7 @@ class Ladder:
     table: RateTable
 
 
-class Hubs:
+class Hubs(Tabulated):
     """Hub h owns the slots `start[h]` to `start[h + 1]`, one for each of its arcs.
 
     A linear rate is `base[hub]` plus an `effect[slot, state]` of each neighbour. Other rates climb a ladder.
@@ -982,7 +971,7 @@ class Hubs:
     """
 
     def __init__(self, rates: Rates, nodes: np.ndarray, first_row: int) -> None:
-        self.rates, self.first_row = rates, first_row
+        self.rates, self.first_row, self.nonlinear = rates, first_row, rates.process.nonlinear
         network, jumps = rates.network, len(rates.process.jumps)
         self.ladders: list[Ladder] = []
         self.nodes, self.arcs = nodes, spread(network.start[nodes], network.degree[nodes])
@@ -993,6 +982,10 @@ class Hubs:
         self.base, self.effect = np.zeros((len(nodes), jumps)), np.zeros((len(self.arcs), rates.q, jumps))
         self.slot, self.number = np.full(len(network.head), -1, dtype=np.int32), np.full(network.size, -1)
         self.slot[self.arcs], self.number[self.nodes] = np.arange(len(self.arcs)), np.arange(len(nodes))
+        self.arrays = [self.base, self.effect, *(ladder.table.values for ladder in self.ladders)]
+
+    def parts(self) -> list[CaseTable]:
+        return [ladder.table for ladder in self.ladders]
 
     def rows_given(self, arcs: np.ndarray) -> np.ndarray:
         """The rows [arc, state of its head] of the rate of the hub at each arc's tail."""
@@ -1001,10 +994,10 @@ class Hubs:
     def rows_alone(self, nodes: np.ndarray) -> np.ndarray:
         return self.first_row + len(self.arcs) * self.rates.q + self.number[nodes][:, None]
 
-    def refresh(self, t: float) -> None:
+    def refresh(self, rates: Rates, t: float) -> None:
         for ladder in self.ladders:
-            ladder.table.refresh(t)
-        rates, process = self.rates, self.rates.process
+            ladder.table.refresh(rates, t)
+        process = rates.process
         linear = [jump for jump in range(len(process.jumps)) if jump not in process.nonlinear]
         if not linear or not len(self.nodes):
             return
@@ -1056,14 +1049,14 @@ class Hubs:
             # Terms that change with time never merge, so count the neighbours by kind of edge and state.
             edges = rates.graph.arc_edge[self.arcs]
             columns = [edges >= 0, *(values[edges] for values in rates.of_edge.values() if values.ndim)]
-            return _counting_terms(_distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
+            return _counting_terms(distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
         added = rates.contributions(self.arcs, 0)[..., list(rates.process.nonlinear_sums)]
         if not np.isfinite(added).all():
             raise ValueError("a term of a sum over neighbours is not finite")
         digits = min(SUM_DIGITS, 18 - np.ceil(np.log10(rates.network.degree.max())))
         unit = 10 ** (np.ceil(np.log10(np.abs(added).max(axis=(0, 1)) + 1e-200)) - digits)
         whole = np.rint(added / unit).astype(np.int64)
-        first, kinds = _distinct_rows(whole.reshape(len(whole), -1))
+        first, kinds = distinct_rows(whole.reshape(len(whole), -1))
         return whole[first], kinds
 
     def _groups(self, kind_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
@@ -1073,7 +1066,7 @@ class Hubs:
             nodes = self.nodes[degrees == degree]
             arcs = network.arcs_from(nodes, degree)
             arcs = np.take_along_axis(arcs, np.argsort(kind_of[arcs], axis=1, kind="stable"), axis=1)
-            first, groups = _distinct_rows(kind_of[arcs])
+            first, groups = distinct_rows(kind_of[arcs])
             # Many small hubs, all different, do better together on the ladder that lists every case.
             if len(first) > degree + 1 and degree * np.log(self.rates.q) <= np.log(MAX_LISTED):
                 yield nodes, arcs, True
@@ -1089,18 +1082,9 @@ class Hubs:
         )
 
 
-def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first stands, and which of them each row is."""
-    order = np.lexsort(table.T)
-    new = np.concatenate([[True], (table[order[1:]] != table[order[:-1]]).any(axis=1)])
-    which = np.empty(len(table), dtype=np.int32)
-    which[order] = np.cumsum(new) - 1
-    return order[new], which
-
-
 def _counting_terms(kinds: np.ndarray, owners: np.ndarray, q: int) -> tuple[np.ndarray, np.ndarray]:
     """Number the kinds anew at each hub; a term then counts one neighbour of one kind in one state."""
-    first, which = _distinct_rows(np.stack([kinds, owners], axis=1))
+    first, which = distinct_rows(np.stack([kinds, owners], axis=1))
     local = (np.arange(len(first)) - np.searchsorted(owners[first], owners[first]))[which]
     # A hub with more kinds than this outgrows MAX_SUMS on the way, so they need no terms of their own.
     count = min(local.max() + 1, MAX_SUMS.bit_length() + 1)
@@ -1109,143 +1093,303 @@ def _counting_terms(kinds: np.ndarray, owners: np.ndarray, q: int) -> tuple[np.n
 
 def _climb(sums: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, Rung]:
     reached = (sums[:, None] + terms).reshape(-1, sums.shape[1])
-    first, which = _distinct_rows(reached)
+    first, which = distinct_rows(reached)
     return reached[first], which.reshape(len(sums), -1), Rung(*np.divmod(first.astype(np.int32), len(terms)))
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# What a kernel has to do for one right-hand side, as plain data.
+# A plan as the records that the compiled kernel reads: rows of 64-bit numbers and addresses, one a C struct.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# A task is about this many states: enough to pay for handing it out, few enough to balance the threads.
+TASK_STATES = 16_384
+# Below this much work, starting threads costs more than it saves.
+THREADED_WORK = 400_000
+
+
+class Work(NamedTuple):
+    """The C function `routine` is called once for each of `tasks`, in any order, with the record at `address`."""
+
+    routine: str
+    tasks: int
+    address: int
+    cost: float
+
+
+class Packed:
+    """`address` points at the C struct Plan. Everything that it points to lives as long as this object.
+
+    Steps raise `scratch` to the numbers that one of their tasks needs for itself.
+    """
+
+    def __init__(self, plan: Any, threads: int, lanes: int, together: int, routines: dict[str, int]) -> None:
+        self.q, self.jumps, self.lanes, self.together = plan.q, plan.jumps, lanes, together
+        self.held: list[Any] = [plan]
+        self.shared: dict[Any, Any] = {}
+        self.offsets = cache(self._offsets)
+        self.scratch = 0
+        lists = [[step.pack(self) for step in steps] for steps in (plan.steps, plan.reading_steps)]
+        self.threads = threads if sum(work.cost for work in lists[0]) > THREADED_WORK else 1
+        # Whole pages apart, so that no thread's prefetching touches another's scratch.
+        self.scratch = (self.scratch // 512 + 2) * 512
+        self.readings = np.empty(plan.reading_entries)
+        fields = [self.threads, aligned(self.threads * self.scratch), self.scratch]
+        fields += [plan.closed, np.empty(plan.pair_entries), self.readings]
+        for works in lists:
+            steps = [field for work in works for field in (routines[work.routine], work.tasks, work.address)]
+            fields += [len(works), self.record(steps)]
+        self.address = self.record(fields)
+
+    def record(self, fields: list[Any]) -> int:
+        """Store the fields side by side, an array as its address, and give the record's own address."""
+        numbers = np.array([f.ctypes.data if isinstance(f, np.ndarray) else f for f in fields], dtype=np.int64)
+        self.held += [fields, numbers]
+        return int(numbers.ctypes.data)
+
+    def sums(self, sums: Sums, *more: Any) -> int:
+        weights: list[Any] = [column for column in sums.columns if column.dtype == float] or [0]
+        indices = [column for column in sums.columns if column.dtype != float]
+        return self.record([sums.size, sums.start, *weights, *indices, *[0] * (3 - len(indices)), *more])
+
+    def _offsets(self, axes: tuple[int, ...], among: tuple[int, ...] | int) -> tuple[int, int]:
+        """How many joint states `axes` have, and the address of their offsets in a table over the axes `among`."""
+        self.held.append(offsets := state_offsets(self.q, axes, range(among) if isinstance(among, int) else among))
+        return len(offsets), offsets.ctypes.data
+
+
+def cut_into_tasks(costs: np.ndarray, size: float = TASK_STATES) -> np.ndarray:
+    """Where each task begins among items with these costs, and where the last ends."""
+    before = np.cumsum(costs) - costs
+    return np.append(np.flatnonzero(np.diff(before // size, prepend=-1)), len(costs))
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# What a kernel has to do for one right-hand side: a list of steps, which each kind of set adds to.
 #
 # In order: donors write their quotients to rows of `closed`; hubs write theirs; rows with several donors are averaged;
 # then every moving node of every density jumps at its true or closed rate.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
-@dataclass(frozen=True, eq=False)
-class Motion:
-    """The jumps of `axis`, whose rates depend on the axes `given`: true ones, or the `rows` of the closed ones."""
-
-    axis: int
-    given: tuple[int, ...]
-    table: RateTable | None = None
-    rows: np.ndarray | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Donation:
-    """The closed rates of an inner node given the axes `kept`, for each member from `first_row` on."""
-
-    motion: Motion
-    kept: tuple[int, ...]
-    first_row: int
-
-
 @dataclass(frozen=True)
-class Marginal:
-    """Each member's marginal on `axes`, written from the entry `first` on."""
+class Workspace:
+    """What a step works with in NumPy: the derivation's three formulas, and the numbers that steps hand on."""
 
-    axes: tuple[int, ...]
-    first: int
+    balance: Callable[..., list[Any]]
+    weight: Callable[..., np.ndarray]
+    quotient: Callable[..., np.ndarray]
+    q: int
+    jumps: tuple[tuple[int, int], ...]
+    closed: np.ndarray
+    pairs: np.ndarray
+    readings: np.ndarray
 
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """The densities of one shape, at `offset` in the state vector. Hubs use its `pairs`, results its `readings`."""
-
-    offset: int
-    members: int
-    axes: int
-    frozen: bool
-    motions: dict[int, Motion] = field(default_factory=dict)
-    donations: list[Donation] = field(default_factory=list)
-    pairs: list[Marginal] = field(default_factory=list)
-    readings: list[Marginal] = field(default_factory=list)
+    @property
+    def sources(self) -> list[int]:
+        return [source for source, _ in self.jumps]
 
 
-class Sums:
-    """Sparse rows: row r has the entries `start[r]` to `start[r + 1]` of each column."""
+class Step(Protocol):
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        """Do it in NumPy. A step that moves nodes adds to `out`."""
 
-    def __init__(self, size: int, parts: list[tuple[Any, ...]], dtypes: str) -> None:
-        """Each part is (rows, *columns), broadcast together. `dtypes` has a NumPy type code for each column."""
-        broadcast = [np.broadcast_arrays(*part) for part in parts]
+    def pack(self, packed: Packed) -> Work:
+        """Describe it to the compiled kernel."""
 
-        def joined(place: int, dtype: str) -> np.ndarray:
-            return np.concatenate([np.empty(0, dtype), *(part[place].astype(dtype).ravel() for part in broadcast)])
 
-        rows = joined(0, "i")
-        order = np.argsort(rows, kind="stable")
-        self.size, self.counts = size, np.bincount(rows, minlength=size)
-        self.start = np.concatenate([[0], np.cumsum(self.counts)])
-        self.columns = [joined(place, dtype)[order] for place, dtype in enumerate(dtypes, 1)]
-        self.filled = np.flatnonzero(self.counts) if not self.counts.all() else slice(None)
+class Reading(NamedTuple):
+    """Probabilities [node, state] and, if asked for, [edge, source's state, target's state]."""
 
-    def total(self, terms: np.ndarray) -> np.ndarray:
-        sums = np.zeros((self.size, *terms.shape[1:]))
-        sums[self.filled] = (
-            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
-        )
-        return sums
+    nodes: np.ndarray
+    pairs: np.ndarray | None = None
 
 
 class Plan:
-    """Sets on a graph fill `blocks`. The regular average fills the sparse sums instead:
+    """`steps` make a right-hand side, and `reading_steps` the marginals that results are read from.
 
-    marginals  (weight, state)            the donors' marginals
-    quotients  (rate, marginal, fallback) one row for each of the `quotient_entries` of `closed`
-    fluxes     (weight, rate, state)      one row for each ODE
-
-    Both fill `means` (weight, row), one row for each of the `mean_rows`, and `hub_pairs` (first entry of a pair's
-    joint table), one row for each slot of the hubs. Results depend on the state from `read_from` on.
+    Steps hand on `closed[row, jump]`, and `pair_entries` marginals. Results depend on the state from `read_from` on.
     """
 
-    size: int
-    read_from = 0
-    hub_pairs: Sums
-
-    def __init__(self, rates: Rates, hub_nodes: np.ndarray) -> None:
-        self.rates, self.q, self.jumps = rates, rates.q, len(rates.process.jumps)
-        self.hubs = Hubs(rates, hub_nodes, 0)
-        self.rows = self.hubs.rows
-        self.tables: list[RateTable] = []
-        self.blocks: list[Block] = []
-        self.pair_entries = self.reading_entries = 0
-        self.marginals, self.quotients, self.fluxes = Sums(0, [], "di"), Sums(0, [], "iii"), Sums(0, [], "dii")
-        self.quotient_entries = np.empty(0, dtype=np.int32)
-        self._mean_parts: list[tuple[Any, ...]] = []
-        self._mean_rows: list[np.ndarray] = []
+    def __init__(self, rates: Rates) -> None:
+        self.q, self.jumps = rates.q, len(rates.process.jumps)
+        self.steps: list[Step] = []
+        self.reading_steps: list[Step] = []
+        self.tables: list[Tabulated] = []
+        self.size = self.read_from = self.rows = self.pair_entries = self.reading_entries = 0
+        self.closed = np.empty((0, self.jumps))
 
     def new_rows(self, count: int) -> int:
-        self.rows += count
+        self.rows += int(count)
         if self.rows * self.jumps >= 2**31:
             raise MemoryError("the system has more than 2^31 closed rates; lower the level")
-        return self.rows - count
+        return self.rows - int(count)
 
-    def average(self, count: int, terms: list[tuple[np.ndarray, Any, np.ndarray]]) -> np.ndarray:
-        """`count` new rows, each a weighted sum of others; the terms are (which new row, weight, row)."""
-        done = sum(map(len, self._mean_rows))
-        self._mean_parts += [(done + which, weight, rows) for which, weight, rows in terms]
-        self._mean_rows.append(self.new_rows(count) + np.arange(count, dtype=np.int32))
-        return self._mean_rows[-1]
+    def new_pairs(self, count: int) -> int:
+        self.pair_entries += int(count)
+        return self.pair_entries - int(count)
 
-    def finish(self) -> None:
-        self.mean_rows = np.concatenate([np.empty(0, dtype=np.int32), *self._mean_rows])
-        self.means = Sums(len(self.mean_rows), self._mean_parts, "di")
-        self._mean_parts, self._mean_rows = [], []
-        self.closed = np.zeros((self.rows, self.jumps))
+    def new_readings(self, count: int) -> int:
+        self.reading_entries += int(count)
+        return self.reading_entries - int(count)
 
-    def refresh(self, t: float) -> None:
+    def refresh(self, rates: Rates, t: float) -> None:
         """Tabulate the true rates at time t."""
-        self.hubs.refresh(t)
         for table in self.tables:
-            table.refresh(t)
+            table.refresh(rates, t)
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         """The state in which the nodes are independent."""
         raise NotImplementedError
 
-    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        """The probabilities [node, state] and, if asked for, [edge, source's state, target's state]."""
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         raise NotImplementedError
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The step that gives hubs their level-1 rates.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# Hubs are handed out in runs with about this many neighbours in all.
+RUN_SLOTS = 256
+
+
+@dataclass(frozen=True)
+class CloseHubs:
+    """`sources` has a row for each slot of the hubs: the first entries in `pairs` of that edge's joint tables."""
+
+    hubs: Hubs
+    sources: Sums
+
+    def pack(self, packed: Packed) -> Work:
+        hubs, cost, scratch = self.hubs, 20 * len(self.hubs.arcs), 0
+        ladder_of = np.zeros(len(hubs.nodes), dtype=np.int64)
+        for ladder in hubs.ladders:
+            sizes = [*map(len, ladder.moves), ladder.table.cases]
+            fields = [packed.record(sizes), packed.record(ladder.moves), ladder.table.values, ladder.first]
+            ladder_of[ladder.first :][: ladder.count] = packed.record([*fields, not ladder.table.shared])
+            scratch = max(scratch, sum(sizes) + 2 * max(sizes))
+            cost += 8 * ladder.count * sum(sizes)
+        runs = np.append(np.flatnonzero(np.diff(hubs.start[:-1] // RUN_SLOTS, prepend=-1)), len(hubs.nodes))
+        packed.scratch = max(packed.scratch, scratch + int(np.diff(hubs.start[runs]).max()) * (packed.q**2 + 1))
+        fields = [len(hubs.nodes), runs, hubs.start, hubs.base, hubs.effect, ladder_of, hubs.first_row]
+        return Work("close_hubs", len(runs) - 1, packed.record([*fields, packed.sums(self.sources)]), cost)
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
+        hubs, q = self.hubs, space.q
+        joint = self.sources.total(space.pairs.reshape(-1, q, q)[self.sources.columns[0] // q**2])
+        given = space.weight(joint, joint.sum(axis=1, keepdims=True))
+        given = (given / given.sum(axis=2, keepdims=True))[:, space.sources].swapaxes(1, 2)
+        rows, alone = np.split(space.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])
+        rows = rows.reshape(-1, q, len(space.jumps))
+        mean = (given * hubs.effect).sum(axis=1)
+        alone[:] = hubs.base + np.add.reduceat(mean, hubs.start[:-1])
+        rows[:] = (alone.repeat(np.diff(hubs.start), axis=0) - mean)[:, None] + hubs.effect
+        jumps = list(hubs.nonlinear)
+        for ladder in hubs.ladders:
+            slots = slice(hubs.start[ladder.first], hubs.start[ladder.first + ladder.count])
+            own = given[slots][..., jumps].reshape(ladder.count, -1, q, len(jumps)).transpose(1, 2, 0, 3)
+            by_slot, alone[ladder.first : ladder.first + ladder.count, jumps] = self._climb(space, ladder, own, jumps)
+            rows[slots, :, jumps] = by_slot.transpose(2, 0, 1, 3).reshape(-1, q, len(jumps))
+
+    def _climb(
+        self, space: Workspace, ladder: Ladder, given: np.ndarray, jumps: list[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Up with the distribution of the partial sums, then down with the mean rate given each of them."""
+        chances = [np.ones((1, *given.shape[2:]))]
+        for move, onward, step in zip(ladder.moves, ladder.moves[1:], given):
+            chances.append(np.zeros((len(onward), *given.shape[2:])))
+            for state in range(space.q):
+                chances[-1][move[:, state]] += chances[-2] * step[state]
+        mean = ladder.table.values.reshape(-1, ladder.table.cases, len(space.jumps))[..., jumps].swapaxes(0, 1)
+        rates = np.empty(given.shape)
+        for place in reversed(range(len(given))):
+            onward = mean[ladder.moves[place]]
+            rates[place] = (chances[place][:, None] * onward).sum(axis=0)
+            mean = (onward * given[place]).sum(axis=1)
+        return rates, mean[0]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Steps that are sparse sums. Each row is summed by one thread in a fixed order.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+@dataclass(frozen=True)
+class SparseStep:
+    """Row r of `sums` goes to the place `targets[r]`, or without targets to the place `first + r`."""
+
+    sums: Sums
+    first: int = 0
+    targets: Any = 0
+    routine = ""
+
+    def pack(self, packed: Packed) -> Work:
+        bounds, entries = cut_into_tasks(self.sums.counts + 1), int(self.sums.start[-1])
+        return Work(self.routine, len(bounds) - 1, packed.sums(self.sums, bounds, self.first, self.targets), entries)
+
+
+class Marginals(SparseStep):
+    """Entries (weight, variable) of a donor, clipped at zero, summed into `pairs`."""
+
+    routine = "sum_marginals"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        part, states = self.sums.columns
+        space.pairs[self.first :][: self.sums.size] = self.sums.total(part * np.maximum(y[states], 0))
+
+
+class Quotients(SparseStep):
+    """Entries (true rate, marginal, its fallback), for the entries `targets` of `closed`."""
+
+    routine = "sum_quotients"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        (rates, joint, fallback), closed = self.sums.columns, space.closed.ravel()
+        weight = space.weight(space.pairs[joint], space.pairs[fallback])
+        closed[self.targets] = space.quotient(self.sums.total(closed[rates] * weight), self.sums.total(weight))
+
+
+class Means(SparseStep):
+    """Entries (share, row), for the rows `targets` of `closed`."""
+
+    routine = "sum_means"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        share, rows = self.sums.columns
+        space.closed[self.targets] = self.sums.total(share[:, None] * space.closed[rows])
+
+
+class Fluxes(SparseStep):
+    """Entries (multiplicity, entry of `closed`, variable), for each ODE."""
+
+    routine = "sum_fluxes"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        multiplicity, rates, states = self.sums.columns
+        out[: self.sums.size] = self.sums.total(multiplicity * space.closed.ravel()[rates] * y[states])
+
+
+class MeanRows:
+    """Gathers rows of `closed` that are weighted sums of others."""
+
+    def __init__(self, plan: Any) -> None:
+        self.plan, self.count = plan, 0
+        self.parts: list[tuple[Any, ...]] = []
+        self.rows: list[np.ndarray] = []
+
+    def add(self, count: int, terms: list[tuple[np.ndarray, Any, np.ndarray]]) -> np.ndarray:
+        """`count` new rows; the terms are (which new row, weight, row)."""
+        self.parts += [(self.count + which, weight, rows) for which, weight, rows in terms]
+        self.rows.append(self.plan.new_rows(count) + np.arange(count, dtype=np.int32))
+        self.count += count
+        return self.rows[-1]
+
+    def steps(self) -> list[Means]:
+        parts, self.parts = self.parts, []
+        return [Means(Sums(self.count, parts, "di"), targets=np.concatenate(self.rows))] if self.count else []
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1260,7 +1404,10 @@ def bag(q: int, axes: Any) -> Orbits:
 
 class AveragePlan(Plan):
     def __init__(self, sets: tuple[AverageSet, ...], rates: Rates, degree: int) -> None:
-        super().__init__(rates, np.arange(0 if sets[0].shape.inner else 1))
+        super().__init__(rates)
+        self.rates, self.means = rates, MeanRows(self)
+        self.hubs = Hubs(rates, np.arange(0 if sets[0].shape.inner else 1), 0)
+        self.new_rows(self.hubs.rows)
         self.sets, q = sets, self.q
         self.orbits = [Orbits.of(each.shape, q) for each in sets]
         self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
@@ -1279,17 +1426,19 @@ class AveragePlan(Plan):
         else:
             cases = bag(q, range(degree)).representatives(degree)
             node, arcs = np.zeros(1, dtype=int), rates.network.arcs_from(np.zeros(1, dtype=int), degree)
-            self.tables = [RateTable(rates, node, arcs, listed_cases(cases), 1)]
-            self.new_rows(self.tables[0].cases)
+            self.tables = [table := RateTable(rates, node, arcs, listed_cases(cases), 1)]
+            self.new_rows(table.cases)
         fluxes = [part for index, each in enumerate(sets) for role in each.roles for part in self._fluxes(index, role)]
-        self.fluxes = Sums(self.size, fluxes, "dii")
-        self.marginals = Sums(self.pair_entries, self._marginal_parts, "di")
-        self.quotient_entries = np.concatenate([self.quotient_entries, *self._entries], dtype=np.int32)
-        self.quotients = Sums(len(self.quotient_entries), self._quotient_parts, "iii")
+        entries = np.concatenate([np.empty(0), *self._entries]).astype(np.int32)
+        self.steps += [Marginals(Sums(self.pair_entries, self._marginal_parts, "di"))]
+        self.steps += [Quotients(Sums(len(entries), self._quotient_parts, "iii"), targets=entries)]
+        self.steps += [CloseHubs(self.hubs, self.hub_pairs)] if len(self.hubs.nodes) else []
+        self.steps += [*self.means.steps(), Fluxes(Sums(self.size, fluxes, "dii"))]
         self._marginal_parts, self._quotient_parts = [], []
-        self.finish()
-        for table in self.tables:
-            table.values = self.closed[: table.cases].reshape(-1)
+        self.closed = np.zeros((self.rows, self.jumps))
+        for each in self.tables:
+            each.arrays = [self.closed[: table.cases].reshape(-1)]
+        self.tables.append(self.hubs)
         self._add_readings()
 
     def _split(self, index: int, marked: Orbits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -1331,7 +1480,7 @@ class AveragePlan(Plan):
             return rows[0]
         distinct, which = np.unique(rows, axis=1, return_inverse=True)
         terms = [(np.arange(len(row)), loan.share, row) for loan, row in zip(role.loans, distinct)]
-        return self.average(distinct.shape[1], terms)[which.ravel()]
+        return self.means.add(distinct.shape[1], terms)[which.ravel()]
 
     def _donation(self, loan: Loan) -> tuple[int, Orbits]:
         """The first row of the loan's closed rates, and the orbits of the kept nodes that number its rows."""
@@ -1383,7 +1532,7 @@ class AveragePlan(Plan):
         self._partner = sum(one_hot[states[axis]] for axis in partners) / len(partners) if partners else None
         self.read_from = self.offsets[-2] if partners else 0
 
-    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         weighted = self._centre * y[self.offsets[-2] :, None]
         node = weighted.sum(axis=0)
         if self._partner is not None:
@@ -1391,7 +1540,7 @@ class AveragePlan(Plan):
         else:
             pair = node[:, None] * (y[: self.q**2].reshape(self.q, self.q) if len(self.sets) > 1 else node)
         pair = (pair + pair.T) / 2
-        return (pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None]
+        return Reading((pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None])
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
@@ -1768,10 +1917,10 @@ class BaseSystem:
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
         return Rates(process, graph, {**parameters, **keywords})
 
-    def _prepare(self, plan: Plan, threads: int | None, edge_share: float) -> None:
-        self._plan, self._rates, self._edge_share = plan, plan.rates, edge_share
-        self.size, self.nodes = plan.size, list(plan.rates.graph.labels)
-        plan.refresh(0.0)
+    def _prepare(self, plan: Plan, rates: Rates, threads: int | None, edge_share: float) -> None:
+        self._plan, self._rates, self._edge_share = plan, rates, edge_share
+        self.size, self.nodes = plan.size, list(rates.graph.labels)
+        plan.refresh(rates, 0.0)
         self._tabulated_at = 0.0
         self._kernel = self._kernel_type(plan, thread_count(threads))
         # The kernel works in buffers of its own, so two Python threads take turns.
@@ -1807,7 +1956,7 @@ class BaseSystem:
         with self._busy:
             if self.process.timed and t != self._tabulated_at:
                 self._tabulated_at = np.nan
-                self._plan.refresh(t)
+                self._plan.refresh(self._rates, t)
                 self._tabulated_at = t
             self._kernel.rhs(y, out)
         return out
@@ -1890,7 +2039,7 @@ class AverageSystem(BaseSystem):
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree), threads, self._degree / 2)
+        self._prepare(AveragePlan(self._sets, rates, self._degree), rates, threads, self._degree / 2)
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""
@@ -1899,125 +2048,34 @@ class AverageSystem(BaseSystem):
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# One right-hand side in NumPy. Each batch is a tensor with an axis for each node and a last one for the members.
+# Runs a plan's steps in NumPy.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
 class NumpyKernel(NumpyVectors):
-    """A generated module supplies the three formulas."""
+    """A generated module supplies the jumps and the three formulas."""
 
     LANES = 0
+    jumps: tuple[tuple[int, int], ...]
     balance: Callable[..., list[Any]]
     weight: Callable[..., np.ndarray]
     quotient: Callable[..., np.ndarray]
 
     def __init__(self, plan: Plan, threads: int) -> None:
-        self.plan, self.q = plan, plan.q
-        self.sources = [source for source, _ in plan.rates.process.jumps]
-        self.pairs, self.readings = np.empty(plan.pair_entries), np.empty(plan.reading_entries)
+        buffers = plan.closed, np.empty(plan.pair_entries), np.empty(plan.reading_entries)
+        self.plan, self.space = plan, Workspace(self.balance, self.weight, self.quotient, plan.q, self.jumps, *buffers)
 
     def rhs(self, y: np.ndarray, out: np.ndarray) -> None:
-        plan, closed = self.plan, self.plan.closed
+        out[:] = 0
         # A trial step may wander where the quotients are undefined; the stepper then rejects it.
         with np.errstate(all="ignore"):
-            for block in plan.blocks:
-                if block.donations or block.pairs:
-                    density = np.maximum(self._tensor(block, y), 0)
-                    for donation in block.donations:
-                        self._donate(block, donation, density)
-                    for pair in block.pairs:
-                        self._marginalise(pair, density, self.pairs)
-            if plan.marginals.size:
-                self._donate_orbits(y)
-            if len(plan.hubs.nodes):
-                self._close_hubs()
-            share, rows = plan.means.columns
-            closed[plan.mean_rows] = plan.means.total(share[:, None] * closed[rows])
-            multiplicity, rates, states = plan.fluxes.columns
-            out[:] = plan.fluxes.total(multiplicity * closed.ravel()[rates] * y[states]) if plan.fluxes.size else 0
-            for block in plan.blocks:
-                for motion in block.motions.values():
-                    density, change = (self._tensor(block, vector).swapaxes(0, motion.axis) for vector in (y, out))
-                    rates = self._rates(block, motion).swapaxes(1, motion.axis + 1)[:, 0]
-                    for state, term in enumerate(self.balance(rates, density)):
-                        change[state] += term
+            for step in self.plan.steps:
+                step.run(self.space, y, out)
 
     def read(self, y: np.ndarray) -> np.ndarray:
-        for block in self.plan.blocks:
-            for reading in block.readings:
-                self._marginalise(reading, self._tensor(block, y), self.readings)
-        return self.readings
-
-    def _tensor(self, block: Block, vector: np.ndarray) -> np.ndarray:
-        return vector[block.offset :][: block.members * self.q**block.axes].reshape(*[self.q] * block.axes, -1)
-
-    def _rates(self, block: Block, motion: Motion) -> np.ndarray:
-        """[jump, *axes, member], of length 1 on the axes that the rates do not depend on."""
-        if motion.table is None:
-            rates = self.plan.closed[motion.rows].T
-        else:
-            rates = motion.table.values.reshape(motion.table.cases, self.plan.jumps, -1).swapaxes(0, 1)
-        lengths = [self.q if axis in motion.given else 1 for axis in range(block.axes)]
-        return np.ascontiguousarray(rates).reshape(self.plan.jumps, *lengths, -1)
-
-    def _marginalise(self, marginal: Marginal, density: np.ndarray, out: np.ndarray) -> None:
-        table = density.sum(axis=tuple(axis for axis in range(density.ndim - 1) if axis not in marginal.axes))
-        table = table.transpose(-1, *np.argsort(marginal.axes))
-        out[marginal.first :][: table.size] = table.ravel()
-
-    def _donate(self, block: Block, donation: Donation, density: np.ndarray) -> None:
-        motion, kept = donation.motion, (donation.motion.axis, *donation.kept)
-        fan = tuple(axis for axis in motion.given if axis not in kept)
-        d = density.sum(axis=tuple(axis for axis in range(block.axes) if axis not in kept + fan), keepdims=True)
-        weight = self.weight(d, d.sum(axis=tuple(axis for axis in kept if axis or not block.frozen), keepdims=True))
-        total = weight.sum(axis=fan, keepdims=True)
-        rows = self.plan.closed[donation.first_row :][: block.members * self.q ** len(donation.kept)]
-        for jump, (rate, source) in enumerate(zip(self._rates(block, motion), self.sources)):
-            at = (slice(None),) * motion.axis + (slice(source, source + 1),)
-            closed = self.quotient((rate * weight[at]).sum(axis=fan, keepdims=True), total[at])
-            rows[:, jump] = closed.reshape(-1, block.members).T.ravel()
-
-    def _donate_orbits(self, y: np.ndarray) -> None:
-        marginals, quotients, closed = self.plan.marginals, self.plan.quotients, self.plan.closed.ravel()
-        part, states = marginals.columns
-        self.pairs[:] = marginals.total(part * np.maximum(y, 0)[states])
-        rates, joint, fallback = quotients.columns
-        weight = self.weight(self.pairs[joint], self.pairs[fallback])
-        rated = quotients.total(closed[rates] * weight)
-        closed[self.plan.quotient_entries] = self.quotient(rated, quotients.total(weight))
-
-    def _close_hubs(self) -> None:
-        """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
-        plan, hubs, q = self.plan, self.plan.hubs, self.q
-        joint = plan.hub_pairs.total(self.pairs.reshape(-1, q, q)[plan.hub_pairs.columns[0] // q**2])
-        given = self.weight(joint, joint.sum(axis=1, keepdims=True))
-        given = (given / given.sum(axis=2, keepdims=True))[:, self.sources].swapaxes(1, 2)
-        rows, alone = np.split(plan.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])
-        rows = rows.reshape(-1, q, plan.jumps)
-        mean = (given * hubs.effect).sum(axis=1)
-        alone[:] = hubs.base + np.add.reduceat(mean, hubs.start[:-1])
-        rows[:] = (alone.repeat(np.diff(hubs.start), axis=0) - mean)[:, None] + hubs.effect
-        jumps = list(plan.rates.process.nonlinear)
-        for ladder in hubs.ladders:
-            slots = slice(hubs.start[ladder.first], hubs.start[ladder.first + ladder.count])
-            own = given[slots][..., jumps].reshape(ladder.count, -1, q, len(jumps)).transpose(1, 2, 0, 3)
-            by_slot, alone[ladder.first : ladder.first + ladder.count, jumps] = self._climb(ladder, own, jumps)
-            rows[slots, :, jumps] = by_slot.transpose(2, 0, 1, 3).reshape(-1, q, len(jumps))
-
-    def _climb(self, ladder: Ladder, given: np.ndarray, jumps: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Up with the distribution of the partial sums, then down with the mean rate given each of them."""
-        chances = [np.ones((1, *given.shape[2:]))]
-        for move, onward, step in zip(ladder.moves, ladder.moves[1:], given):
-            chances.append(np.zeros((len(onward), *given.shape[2:])))
-            for state in range(self.q):
-                chances[-1][move[:, state]] += chances[-2] * step[state]
-        mean = ladder.table.values.reshape(-1, ladder.table.cases, self.plan.jumps)[..., jumps].swapaxes(0, 1)
-        rates = np.empty(given.shape)
-        for place in reversed(range(len(given))):
-            onward = mean[ladder.moves[place]]
-            rates[place] = (chances[place][:, None] * onward).sum(axis=0)
-            mean = (onward * given[place]).sum(axis=1)
-        return rates, mean[0]
+        for step in self.plan.reading_steps:
+            step.run(self.space, y, y)
+        return self.space.readings
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2044,6 +2102,7 @@ def _quotient(rated, total):
 
 
 class _Kernel(NumpyKernel):
+    jumps = ((0, 1), (1, 0))
     balance = staticmethod(_balance)
     weight = staticmethod(_weight)
     quotient = staticmethod(_quotient)

@@ -13,12 +13,13 @@ from pathlib import Path
 
 SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
 CPU_INFO = Path("/proc/cpuinfo")
-# Tried in order: a compiler may lack OpenMP, or not know this processor.
+# Tried in order: a compiler may not know this processor, or lack the OpenMP that modules of format 1 can use.
 _FLAGS: tuple[list[str], ...] = (["-march=native", "-fopenmp"], ["-fopenmp"], ["-march=native"], [])
+_LOAD = sys.executable, "-S", "-c", "import ctypes; ctypes.PyDLL('./built.so')"
 
 
 class NoCompiler(RuntimeError):
-    """There is no working C compiler, or no Python headers for it."""
+    """There is no working C compiler, no Python headers for it, or what it builds cannot be loaded."""
 
 
 def compiler() -> list[str]:
@@ -41,8 +42,10 @@ def machine() -> str:
 
 def compile_extension(source: str, name: str) -> bytes:
     """The extension module `name`, built from Cython source."""
-    command = [*compiler(), "-shared", "-fPIC", "-w", "-O3", "-fno-math-errno", "-fwrapv"]
-    command += ["-I", sysconfig.get_paths()["include"], *["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")]
+    command = [*compiler(), "-shared", "-fPIC", "-w", "-O3", "-fno-math-errno", "-fwrapv", "-pthread"]
+    command += ["-I", sysconfig.get_paths()["include"], ]
+    if sys.platform == "darwin":
+        command += ["-undefined", "dynamic_lookup"]
     with tempfile.TemporaryDirectory(prefix="hcme-") as folder:
 
         def run(*words: str) -> str | None:
@@ -55,6 +58,9 @@ def compile_extension(source: str, name: str) -> bytes:
         Path(folder, "source.pyx").write_text(source, encoding="utf-8")
         failure = run(sys.executable, "-m", "cython", "-3", "--module-name", name, "source.pyx")
         for flags in () if failure else _FLAGS:
-            if not (failure := run(*command, *flags, "source.c", "-o", "built.so", "-lm")):
+            if "-fopenmp" in flags and "omp.h" not in source:
+                continue
+            failure = run(*command, *flags, "source.c", "-o", "built.so", "-lm") or run(*_LOAD)
+            if not failure:
                 return Path(folder, "built.so").read_bytes()
-        raise RuntimeError(f"the build failed; --backend numpy needs none. The compiler said:\n{failure!s:.2000}")
+        raise NoCompiler(f"the kernel cannot be built or loaded ({failure!s:.600})")

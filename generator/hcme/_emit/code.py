@@ -10,10 +10,17 @@ from .._sets.regular import RegularTree
 from .embedding import banner, embed
 from .templates import render
 
+# The C functions that the steps of a plan may name.
+ROUTINES = (
+    *("donate_blocks", "move_blocks", "read_blocks", "close_hubs"),
+    *("sum_marginals", "sum_quotients", "sum_means", "sum_fluxes"),
+)
+
 
 def _kernel_context(dynamics: Dynamics) -> dict[str, Any]:
     """As many nodes move together as leave their joint states room in the registers."""
-    return {**vars(lower_kernel(dynamics)), "widths": (8, 4, 2, 1), "together": {2: 3, 3: 2}.get(dynamics.q, 1)}
+    layout = {"widths": (8, 4, 2, 1), "together": {2: 3, 3: 2}.get(dynamics.q, 1), "routines": ROUTINES}
+    return {**vars(lower_kernel(dynamics)), **layout}
 
 
 def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str) -> str:

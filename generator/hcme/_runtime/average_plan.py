@@ -7,8 +7,12 @@ import numpy as np
 from .._sets.average import AverageSet, Loan, Role
 from .._sets.growth import Shape
 from .._sets.orbits import Orbits
-from .plan import Plan, Sums
+from .._sets.sums import Sums
+from .hub_step import CloseHubs
+from .hubs import Hubs
+from .plan import Plan, Reading
 from .process import Rates
+from .sparse_steps import Fluxes, Marginals, MeanRows, Quotients
 from .tables import RateTable, listed_cases
 
 
@@ -19,7 +23,10 @@ def bag(q: int, axes: Any) -> Orbits:
 
 class AveragePlan(Plan):
     def __init__(self, sets: tuple[AverageSet, ...], rates: Rates, degree: int) -> None:
-        super().__init__(rates, np.arange(0 if sets[0].shape.inner else 1))
+        super().__init__(rates)
+        self.rates, self.means = rates, MeanRows(self)
+        self.hubs = Hubs(rates, np.arange(0 if sets[0].shape.inner else 1), 0)
+        self.new_rows(self.hubs.rows)
         self.sets, q = sets, self.q
         self.orbits = [Orbits.of(each.shape, q) for each in sets]
         self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
@@ -38,17 +45,19 @@ class AveragePlan(Plan):
         else:
             cases = bag(q, range(degree)).representatives(degree)
             node, arcs = np.zeros(1, dtype=int), rates.network.arcs_from(np.zeros(1, dtype=int), degree)
-            self.tables = [RateTable(rates, node, arcs, listed_cases(cases), 1)]
-            self.new_rows(self.tables[0].cases)
+            self.tables = [table := RateTable(rates, node, arcs, listed_cases(cases), 1)]
+            self.new_rows(table.cases)
         fluxes = [part for index, each in enumerate(sets) for role in each.roles for part in self._fluxes(index, role)]
-        self.fluxes = Sums(self.size, fluxes, "dii")
-        self.marginals = Sums(self.pair_entries, self._marginal_parts, "di")
-        self.quotient_entries = np.concatenate([self.quotient_entries, *self._entries], dtype=np.int32)
-        self.quotients = Sums(len(self.quotient_entries), self._quotient_parts, "iii")
+        entries = np.concatenate([np.empty(0), *self._entries]).astype(np.int32)
+        self.steps += [Marginals(Sums(self.pair_entries, self._marginal_parts, "di"))]
+        self.steps += [Quotients(Sums(len(entries), self._quotient_parts, "iii"), targets=entries)]
+        self.steps += [CloseHubs(self.hubs, self.hub_pairs)] if len(self.hubs.nodes) else []
+        self.steps += [*self.means.steps(), Fluxes(Sums(self.size, fluxes, "dii"))]
         self._marginal_parts, self._quotient_parts = [], []
-        self.finish()
-        for table in self.tables:
-            table.values = self.closed[: table.cases].reshape(-1)
+        self.closed = np.zeros((self.rows, self.jumps))
+        for each in self.tables:
+            each.arrays = [self.closed[: table.cases].reshape(-1)]
+        self.tables.append(self.hubs)
         self._add_readings()
 
     def _split(self, index: int, marked: Orbits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -90,7 +99,7 @@ class AveragePlan(Plan):
             return rows[0]
         distinct, which = np.unique(rows, axis=1, return_inverse=True)
         terms = [(np.arange(len(row)), loan.share, row) for loan, row in zip(role.loans, distinct)]
-        return self.average(distinct.shape[1], terms)[which.ravel()]
+        return self.means.add(distinct.shape[1], terms)[which.ravel()]
 
     def _donation(self, loan: Loan) -> tuple[int, Orbits]:
         """The first row of the loan's closed rates, and the orbits of the kept nodes that number its rows."""
@@ -142,7 +151,7 @@ class AveragePlan(Plan):
         self._partner = sum(one_hot[states[axis]] for axis in partners) / len(partners) if partners else None
         self.read_from = self.offsets[-2] if partners else 0
 
-    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         weighted = self._centre * y[self.offsets[-2] :, None]
         node = weighted.sum(axis=0)
         if self._partner is not None:
@@ -150,7 +159,7 @@ class AveragePlan(Plan):
         else:
             pair = node[:, None] * (y[: self.q**2].reshape(self.q, self.q) if len(self.sets) > 1 else node)
         pair = (pair + pair.T) / 2
-        return (pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None]
+        return Reading((pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None])
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

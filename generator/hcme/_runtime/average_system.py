@@ -48,7 +48,7 @@ class AverageSystem(BaseSystem):
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree), threads, self._degree / 2)
+        self._prepare(AveragePlan(self._sets, rates, self._degree), rates, threads, self._degree / 2)
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""

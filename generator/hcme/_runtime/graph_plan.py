@@ -7,42 +7,52 @@ import numpy as np
 from .._sets.donors import Donors, Matches
 from .._sets.growth import Batch, grow
 from .._sets.patterns import Hierarchy
+from .._sets.sums import Sums
+from .block_steps import DonateBlocks, MoveBlocks, ReadBlocks
+from .blocks import Block, Donation, Marginal, Motion
+from .hub_step import CloseHubs
+from .hubs import Hubs
 from .layout import aligned, joint_states, lane_parts
-from .plan import Block, Donation, Marginal, Motion, Plan, Sums
+from .plan import Plan, Reading
 from .process import Rates
 from .readout import Readout, central_pairs
+from .sparse_steps import MeanRows
 from .tables import RateTable, every_case
 
 
 class GraphPlan(Plan):
     def __init__(self, hierarchy: Hierarchy, rates: Rates, cap: int, lanes: int) -> None:
         self.network, self.hub = rates.network, rates.network.degree > cap
-        super().__init__(rates, np.flatnonzero(self.hub))
+        super().__init__(rates)
+        self.hubs, self.means = Hubs(rates, np.flatnonzero(self.hub), 0), MeanRows(self)
+        self.new_rows(self.hubs.rows)
+        self.tables.append(self.hubs)
         self.cavity, self.lanes = hierarchy.cavity, lanes
         batches = [batch for family in hierarchy.families for batch in grow(family, self.network, self.hub)]
         # Densities that no result reads come first, so that output is interpolated from the rest alone.
         batches.sort(key=lambda batch: not self._hidden(batch))
-        self.size = 0
         self.block_of: dict[Batch, Block] = {}
         for batch in batches:
             self.block_of[batch] = Block(self.size, len(batch), len(batch.shape.parents), batch.shape.frozen)
             self.size += len(batch) * self.q ** len(batch.shape.parents)
             if self._hidden(batch):
                 self.read_from = self.size
-        self.blocks = list(self.block_of.values())
-        self._add_true_rates()
+        self._add_true_rates(rates)
         self._add_closed_rates(Donors(hierarchy, batches, self.network, self.hub))
-        self._add_hub_pairs()
+        hub_steps = [CloseHubs(self.hubs, self._hub_pairs())] if len(self.hubs.nodes) else []
         shown = {batch: block for batch, block in self.block_of.items() if not self._hidden(batch)}
         self.readout = Readout(shown, rates.graph, self.hub, self.q, self.cavity)
         self.reading_entries = self.readout.entries
-        self.finish()
+        blocks = list(self.block_of.values())
+        self.steps += [DonateBlocks(blocks), *hub_steps, *self.means.steps(), MoveBlocks(blocks)]
+        self.reading_steps.append(ReadBlocks(blocks))
+        self.closed = np.zeros((self.rows, self.jumps))
 
     @staticmethod
     def _hidden(batch: Batch) -> bool:
         return batch.shape.frozen and batch.family.among == "inner"
 
-    def _add_true_rates(self) -> None:
+    def _add_true_rates(self, rates: Rates) -> None:
         by_degree: dict[int, RateTable] = {}
         for batch, block in self.block_of.items():
             for axis in sorted(batch.shape.inner):
@@ -51,7 +61,7 @@ class GraphPlan(Plan):
                 if table is None or not table.shared:
                     arcs = np.array([batch.arc(self.network, axis, other) for other in around], dtype=np.int32)
                     arcs, cases = arcs.reshape(len(around), len(batch)).T, every_case(self.q, len(around))
-                    table = RateTable(self.rates, batch.vertices[:, axis], arcs, cases, self.lanes)
+                    table = RateTable(rates, batch.vertices[:, axis], arcs, cases, self.lanes)
                     by_degree[len(around)] = table
                     self.tables.append(table)
                 block.motions[axis] = Motion(axis, around, table)
@@ -113,10 +123,10 @@ class GraphPlan(Plan):
                 1 / counts[several][which, None],
                 rows[several.repeat(counts)],
             )
-            merged[several] = self.average(int(several.sum()) * width, [term]).reshape(-1, width)
+            merged[several] = self.means.add(int(several.sum()) * width, [term]).reshape(-1, width)
         return merged
 
-    def _add_hub_pairs(self) -> None:
+    def _hub_pairs(self) -> Sums:
         """A hub sees a neighbour through the cavity densities that freeze it, or the local ones of their edge."""
         parts, entries = [], self.q**2
         for batch, block in self.block_of.items():
@@ -130,10 +140,10 @@ class GraphPlan(Plan):
                     slots = self.hubs.slot[batch.arc(self.network, own, other)[members]]
                     parts.append((slots, self.pair_entries + members * entries))
                     self.pair_entries += len(batch) * entries
-        self.hub_pairs = Sums(len(self.hubs.arcs), parts, "i")
+        return Sums(len(self.hubs.arcs), parts, "i")
 
-    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        return self.readout.read(readings, edges)
+    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
+        return Reading(*self.readout.read(readings, edges))
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         y = aligned(self.size)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._sets.donors import spread
 from .._sets.sizes import require_memory
+from .._sets.sums import distinct_rows, spread
 from .process import Rates
-from .tables import RateTable, Rung, every_case
+from .tables import CaseTable, RateTable, Rung, Tabulated, every_case
 
 # Neighbour sums that agree to this many digits of the largest term are the same sum.
 SUM_DIGITS = 14
@@ -30,7 +30,7 @@ class Ladder:
     table: RateTable
 
 
-class Hubs:
+class Hubs(Tabulated):
     """Hub h owns the slots `start[h]` to `start[h + 1]`, one for each of its arcs.
 
     A linear rate is `base[hub]` plus an `effect[slot, state]` of each neighbour. Other rates climb a ladder.
@@ -38,7 +38,7 @@ class Hubs:
     """
 
     def __init__(self, rates: Rates, nodes: np.ndarray, first_row: int) -> None:
-        self.rates, self.first_row = rates, first_row
+        self.rates, self.first_row, self.nonlinear = rates, first_row, rates.process.nonlinear
         network, jumps = rates.network, len(rates.process.jumps)
         self.ladders: list[Ladder] = []
         self.nodes, self.arcs = nodes, spread(network.start[nodes], network.degree[nodes])
@@ -49,6 +49,10 @@ class Hubs:
         self.base, self.effect = np.zeros((len(nodes), jumps)), np.zeros((len(self.arcs), rates.q, jumps))
         self.slot, self.number = np.full(len(network.head), -1, dtype=np.int32), np.full(network.size, -1)
         self.slot[self.arcs], self.number[self.nodes] = np.arange(len(self.arcs)), np.arange(len(nodes))
+        self.arrays = [self.base, self.effect, *(ladder.table.values for ladder in self.ladders)]
+
+    def parts(self) -> list[CaseTable]:
+        return [ladder.table for ladder in self.ladders]
 
     def rows_given(self, arcs: np.ndarray) -> np.ndarray:
         """The rows [arc, state of its head] of the rate of the hub at each arc's tail."""
@@ -57,10 +61,10 @@ class Hubs:
     def rows_alone(self, nodes: np.ndarray) -> np.ndarray:
         return self.first_row + len(self.arcs) * self.rates.q + self.number[nodes][:, None]
 
-    def refresh(self, t: float) -> None:
+    def refresh(self, rates: Rates, t: float) -> None:
         for ladder in self.ladders:
-            ladder.table.refresh(t)
-        rates, process = self.rates, self.rates.process
+            ladder.table.refresh(rates, t)
+        process = rates.process
         linear = [jump for jump in range(len(process.jumps)) if jump not in process.nonlinear]
         if not linear or not len(self.nodes):
             return
@@ -112,14 +116,14 @@ class Hubs:
             # Terms that change with time never merge, so count the neighbours by kind of edge and state.
             edges = rates.graph.arc_edge[self.arcs]
             columns = [edges >= 0, *(values[edges] for values in rates.of_edge.values() if values.ndim)]
-            return _counting_terms(_distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
+            return _counting_terms(distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
         added = rates.contributions(self.arcs, 0)[..., list(rates.process.nonlinear_sums)]
         if not np.isfinite(added).all():
             raise ValueError("a term of a sum over neighbours is not finite")
         digits = min(SUM_DIGITS, 18 - np.ceil(np.log10(rates.network.degree.max())))
         unit = 10 ** (np.ceil(np.log10(np.abs(added).max(axis=(0, 1)) + 1e-200)) - digits)
         whole = np.rint(added / unit).astype(np.int64)
-        first, kinds = _distinct_rows(whole.reshape(len(whole), -1))
+        first, kinds = distinct_rows(whole.reshape(len(whole), -1))
         return whole[first], kinds
 
     def _groups(self, kind_of: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, bool]]:
@@ -129,7 +133,7 @@ class Hubs:
             nodes = self.nodes[degrees == degree]
             arcs = network.arcs_from(nodes, degree)
             arcs = np.take_along_axis(arcs, np.argsort(kind_of[arcs], axis=1, kind="stable"), axis=1)
-            first, groups = _distinct_rows(kind_of[arcs])
+            first, groups = distinct_rows(kind_of[arcs])
             # Many small hubs, all different, do better together on the ladder that lists every case.
             if len(first) > degree + 1 and degree * np.log(self.rates.q) <= np.log(MAX_LISTED):
                 yield nodes, arcs, True
@@ -145,18 +149,9 @@ class Hubs:
         )
 
 
-def _distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first stands, and which of them each row is."""
-    order = np.lexsort(table.T)
-    new = np.concatenate([[True], (table[order[1:]] != table[order[:-1]]).any(axis=1)])
-    which = np.empty(len(table), dtype=np.int32)
-    which[order] = np.cumsum(new) - 1
-    return order[new], which
-
-
 def _counting_terms(kinds: np.ndarray, owners: np.ndarray, q: int) -> tuple[np.ndarray, np.ndarray]:
     """Number the kinds anew at each hub; a term then counts one neighbour of one kind in one state."""
-    first, which = _distinct_rows(np.stack([kinds, owners], axis=1))
+    first, which = distinct_rows(np.stack([kinds, owners], axis=1))
     local = (np.arange(len(first)) - np.searchsorted(owners[first], owners[first]))[which]
     # A hub with more kinds than this outgrows MAX_SUMS on the way, so they need no terms of their own.
     count = min(local.max() + 1, MAX_SUMS.bit_length() + 1)
@@ -165,5 +160,5 @@ def _counting_terms(kinds: np.ndarray, owners: np.ndarray, q: int) -> tuple[np.n
 
 def _climb(sums: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, Rung]:
     reached = (sums[:, None] + terms).reshape(-1, sums.shape[1])
-    first, which = _distinct_rows(reached)
+    first, which = distinct_rows(reached)
     return reached[first], which.reshape(len(sums), -1), Rung(*np.divmod(first.astype(np.int32), len(terms)))

@@ -1,6 +1,6 @@
 """Where the densities of a batch lie in memory: side by side, with the member as the fastest axis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -41,3 +41,12 @@ def aligned(size: int) -> np.ndarray:
     spare = np.empty(size + 8)
     skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + size]
+
+
+def state_offsets(q: int, axes: Sequence[int], among: Sequence[int]) -> np.ndarray:
+    """Where each joint state of `axes` lies in a table over the axes `among`, which need not have them all."""
+    offsets = np.zeros(1, dtype=np.int32)
+    for axis in axes:
+        stride = q ** (len(among) - 1 - among.index(axis)) if axis in among else 0
+        offsets = (offsets[:, None] + stride * np.arange(q, dtype=np.int32)).ravel()
+    return offsets

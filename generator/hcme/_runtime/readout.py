@@ -6,7 +6,7 @@ import numpy as np
 
 from .._sets.growth import Batch
 from .._sets.network import Graph
-from .plan import Block, Marginal
+from .blocks import Block, Marginal
 
 
 def central_pairs(batch: Batch) -> list[tuple[int, int]]:

@@ -43,10 +43,10 @@ class BaseSystem:
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
         return Rates(process, graph, {**parameters, **keywords})
 
-    def _prepare(self, plan: Plan, threads: int | None, edge_share: float) -> None:
-        self._plan, self._rates, self._edge_share = plan, plan.rates, edge_share
-        self.size, self.nodes = plan.size, list(plan.rates.graph.labels)
-        plan.refresh(0.0)
+    def _prepare(self, plan: Plan, rates: Rates, threads: int | None, edge_share: float) -> None:
+        self._plan, self._rates, self._edge_share = plan, rates, edge_share
+        self.size, self.nodes = plan.size, list(rates.graph.labels)
+        plan.refresh(rates, 0.0)
         self._tabulated_at = 0.0
         self._kernel = self._kernel_type(plan, thread_count(threads))
         # The kernel works in buffers of its own, so two Python threads take turns.
@@ -82,7 +82,7 @@ class BaseSystem:
         with self._busy:
             if self.process.timed and t != self._tabulated_at:
                 self._tabulated_at = np.nan
-                self._plan.refresh(t)
+                self._plan.refresh(self._rates, t)
                 self._tabulated_at = t
             self._kernel.rhs(y, out)
         return out

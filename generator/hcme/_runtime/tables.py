@@ -1,6 +1,7 @@
 """True rates, tabulated once over the states of a node's neighbours (or at each time, if they depend on it)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,28 +26,56 @@ def listed_cases(states: np.ndarray) -> list[Rung]:
     return [Rung(np.arange(len(row)) * (place > 0), row) for place, row in enumerate(states)]
 
 
-class RateTable:
-    """The rates [case, jump] of each of `nodes`, whose neighbours are at the ends of `arcs[node]`.
+class Tabulated:
+    """Numbers that follow from the parameters and the time. `refresh` writes them into `arrays`, in place."""
 
-    Where all nodes are alike, one table is `shared`. Otherwise the tables are interleaved in `lanes`.
-    """
+    arrays: list[np.ndarray]
+
+    def refresh(self, rates: Rates, t: float) -> None:
+        raise NotImplementedError
+
+    def parts(self) -> list["CaseTable"]:
+        return []
+
+
+class CaseTable(Tabulated):
+    """The rates [case, jump] of each of `nodes`, in some cases of the states of its neighbours."""
+
+    def __init__(self, rates: Rates, nodes: np.ndarray, cases: int, lanes: int = 1) -> None:
+        self.nodes, self.cases, self.lanes = nodes, cases, lanes
+        self.arrays = [np.empty(len(nodes) * cases * len(rates.process.jumps))]
+        self._kept: tuple[Any, Any] = None, None
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.arrays[0]
+
+    def parts(self) -> list["CaseTable"]:
+        return [self]
+
+    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+        """The sums over the neighbours, [node, case, sum]."""
+        raise NotImplementedError
+
+    def refresh(self, rates: Rates, t: float) -> None:
+        sums = self._kept[1] if self._kept[0] is rates.of_edge else self.sums(rates, t)
+        if rates.process.timed and not rates.process.timed_sums:
+            self._kept = rates.of_edge, sums
+        table = rates.checked(self.nodes, rates.evaluate(self.nodes, sums, t), t)
+        interleave(table.reshape(len(self.nodes), -1), self.lanes, self.values)
+
+
+class RateTable(CaseTable):
+    """For nodes whose neighbours are at the ends of `arcs[node]`. Where all nodes are alike, one table is `shared`."""
 
     def __init__(self, rates: Rates, nodes: np.ndarray, arcs: np.ndarray, rungs: list[Rung], lanes: int) -> None:
-        self.shared = rates.uniform
-        self.rates, self.rungs, self.lanes = rates, rungs, lanes
-        self.nodes, self.arcs = (nodes[:1], arcs[:1]) if self.shared else (nodes, arcs)
-        self.cases = len(rungs[-1].state) if rungs else 1
-        self.values = np.empty(len(self.nodes) * self.cases * len(rates.process.jumps))
-        self.sums: np.ndarray | None = None
+        self.shared, self.rungs = rates.uniform, rungs
+        self.arcs = arcs[:1] if self.shared else arcs
+        super().__init__(rates, nodes[: len(self.arcs)], len(rungs[-1].state) if rungs else 1, lanes)
 
-    def refresh(self, t: float) -> None:
-        sums = self.sums
-        if sums is None:
-            added = self.rates.contributions(self.arcs, t)
-            sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
-            for place, rung in enumerate(self.rungs):
-                sums = sums[:, rung.previous] + added[:, place, rung.state]
-            if self.rates.process.timed and not self.rates.process.timed_sums:
-                self.sums = sums
-        table = self.rates.checked(self.nodes, self.rates.evaluate(self.nodes, sums, t), t)
-        interleave(table.reshape(len(self.nodes), -1), self.lanes, self.values)
+    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+        added = rates.contributions(self.arcs, t)
+        sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
+        for place, rung in enumerate(self.rungs):
+            sums = sums[:, rung.previous] + added[:, place, rung.state]
+        return sums

@@ -11,6 +11,7 @@ import numpy as np
 from .growth import Batch
 from .network import Network
 from .patterns import Hierarchy
+from .sums import spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,6 @@ class Matches:
     views: np.ndarray
     donors: np.ndarray
     columns: np.ndarray
-
-
-def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The ranges starts[i] … starts[i] + counts[i], one after another."""
-    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
 class Donors:

@@ -83,7 +83,7 @@ class MasterEquation:
 
     def refresh(self, t: float) -> None:
         for table in self.tables:
-            table.refresh(t)
+            table.refresh(self.rates, t)
         values = np.concatenate([[0.0], *(table.values for table in self.tables)])[self.entries]
         self.matrix.data, self.leaving = values.ravel(), values.sum(axis=1)
 
