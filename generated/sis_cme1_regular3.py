@@ -34,6 +34,7 @@ sets out, close them and integrate them, and are the same for every model.
 import difflib
 import math
 import os
+import re
 import sys
 import threading
 import warnings
@@ -46,6 +47,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 # ----------------------------------------------------------------------------------------------------------------------
 # Notices are warnings that point at the user's own line.
@@ -624,6 +626,172 @@ class Sums:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# The names that people give to the columns of an edge table.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+SURE_ENDS = [
+    (first + suffix, second + suffix)
+    for first, second in (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
+    for suffix in ("", "id", "node", "nodeid")
+]
+# These could also be labels, so they make a header only if no other row has labels like them.
+LIKELY_ENDS = [
+    *(("u", "v"), ("i", "j"), ("ego", "alter"), ("sender", "receiver"), ("sender", "recipient"), ("src", "dest")),
+    *(
+        (stem + first, stem + second)
+        for stem in ("node", "vertex", "id", "person", "user", "actor", "v", "x")
+        for first, second in ("12", "ab", "ij")
+    ),
+    ("start", "end"),
+]
+ALL_ENDS = SURE_ENDS + LIKELY_ENDS
+
+
+def header_key(cell: str) -> str:
+    return re.sub(r"[\s_\-.#]", "", cell).casefold()
+
+
+def column_of(header: list[str], name: str) -> int | None:
+    """The column with this name, or else the only one that differs from it in case."""
+    if name in header:
+        return header.index(name)
+    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def named_ends(row: Sequence[str], pairs: Sequence[tuple[str, str]]) -> tuple[int, int] | None:
+    keys = [header_key(cell) for cell in row]
+    return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
+
+
+def is_time_or_index(name: str) -> bool:
+    words = "t|ts|day|year|week|step|when|start|begin|end|stop|onset|terminus|index|unnamed:0|(.*time|date).*|"
+    return bool(re.fullmatch(words, header_key(name)))
+
+
+def column_names(columns: str | Sequence[str] | None) -> list[str] | None:
+    """What --columns says: a name for each column, with _ for one to skip."""
+    if columns is None:
+        return None
+    names = [str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
+    used = [name for name in names if name != "_"]
+    if not {"source", "target"} <= set(used) or len(set(used)) < len(used) or "" in used:
+        raise ValueError("--columns names source, target and any quantities once each, and _ for the rest")
+    return names
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Graphs from Python objects.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def as_edge_list(
+    graph: Any,
+    edge_names: Collection[str],
+    node_names: Collection[str],
+    columns: Sequence[str] | None = None,
+    merging: bool = True,
+) -> EdgeList:
+    """From a networkx graph, a pandas frame, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+    if hasattr(graph, "iloc") and hasattr(graph, "columns"):
+        return _from_frame(graph, edge_names, columns)
+    if hasattr(graph, "edge_data"):
+        return graph
+    if hasattr(graph, "is_directed"):
+        place = {label: number for number, label in enumerate(graph)}
+        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
+        if merging and graph.is_multigraph() and (extra := len(edges) - len({e[:2] for e in edges})):
+            notify(f"{extra} parallel edge(s) are merged; hcme.graph(graph, weights='count') weighs by their number")
+        return EdgeList(
+            list(place),
+            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
+            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
+            graph.is_directed(),
+            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
+            _attributes("node", nodes, node_names, node_names),
+        )
+    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
+        raise ValueError("the graph must be a networkx graph, a pandas frame, or a square NumPy or SciPy matrix")
+    return _from_matrix(graph, range(graph.shape[0]))
+
+
+def _from_matrix(graph: Any, labels: Sequence[Hashable]) -> EdgeList:
+    from scipy import sparse
+
+    matrix = sparse.csr_array(graph, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
+        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
+    directed = bool((matrix != matrix.T).nnz)
+    if directed:
+        notify("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j")
+    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
+    weights = {"weight": entries.data.astype(float)}
+    return EdgeList(labels, entries.row, entries.col, directed, weights, weighed_by="the entries")
+
+
+def _from_frame(frame: Any, edge_names: Collection[str], columns: Sequence[str] | None) -> EdgeList:
+    """An adjacency frame has the same labels down and across, in any order. Any other is a table of edges."""
+    header, down = list(columns or map(str, frame.columns)), list(map(str, frame.index))
+    ends = named_ends(header, ALL_ENDS)
+    if not columns and len(set(header)) == len(header) and sorted(down) == sorted(header):
+        place = {label: number for number, label in enumerate(header)}
+        return _from_matrix(frame.iloc[:, [place[label] for label in down]].to_numpy(float), frame.index.tolist())
+    if not ends and len(down) == len(header) and down == list(map(str, range(len(down)))):
+        return _from_matrix(frame.to_numpy(float), frame.columns.tolist())
+    if (not ends and len(header) != 2) or len(header) > frame.shape[1]:
+        raise ValueError(
+            "a frame needs the same labels down and across, or the columns source and target; "
+            "hcme.graph(frame, columns=…) names them"
+        )
+    pairs = frame.iloc[:, list(ends or (0, 1))]
+    if pairs.isna().any(axis=None):
+        raise ValueError("an edge in the frame lacks one of its ends")
+    places: dict[Hashable, int] = {}
+    cells = zip(pairs.iloc[:, 0].tolist(), pairs.iloc[:, 1].tolist())
+    nodes = np.array([places.setdefault(cell, len(places)) for pair in cells for cell in pair], dtype=np.int64)
+    found = {name: column_of(header, name) for name in sorted({*edge_names, "weight"})}
+    data = {name: frame.iloc[:, c].to_numpy(float, na_value=np.nan) for name, c in found.items() if c is not None}
+    if any(np.isinf(values).any() for values in data.values()):
+        raise ValueError("the frame has a value that is not a finite number")
+    return EdgeList(list(places), nodes[::2], nodes[1::2], False, data)
+
+
+def by_label(value: Any) -> Any:
+    """A pandas Series as {label: value}, and a frame as {row's label: {column: value}}. Anything else as it is."""
+    if not hasattr(value, "iloc"):
+        return value
+    if not value.index.is_unique:
+        raise ValueError(f"the label {value.index[value.index.duplicated()][0]!r} is in the pandas index twice")
+    return value.to_dict("index") if hasattr(value, "columns") else value.to_dict()
+
+
+def settings_by_label(settings: Any) -> dict[str, Any]:
+    """Parameters by name, which may be the columns of a frame."""
+    return {} if settings is None else {name: by_label(value) for name, value in settings.items()}
+
+
+def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name in sorted(names):
+        given = [number for number, item in enumerate(items) if name in item[-1]]
+        if not given:
+            continue
+        columns[name] = np.full(len(items), np.nan)
+        for number in given if name in used else ():
+            try:
+                columns[name][number] = value = float(items[number][-1][name])
+            except (TypeError, ValueError):
+                value = np.nan
+            if value - value != 0:
+                *ends, data = items[number]
+                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
+    return columns
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # Messages about names that were not recognised.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -642,11 +810,154 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> str:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# Interval arithmetic over windows of time. A model's NumPy functions run on a `Span` as they do on an array.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# Why a window is too wide: a function may turn too quickly within it, or may jump or have a kink there.
+ROUGH, BROKEN = 1, 2
+# A function's argument may change by this much within a window. Beyond ±FLAT an exponential has no say.
+SWEEP, FLAT = 2.0, 46.0
+
+
+class Span(NDArrayOperatorsMixin):
+    """Bounds on a value in each of some windows, and the `doubts` that each leaves."""
+
+    def __init__(self, low: Any, high: Any, doubts: Any = 0) -> None:
+        self.low, self.high, self.doubts = np.fmax(low, -np.inf), np.fmin(high, np.inf), doubts
+
+    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> "Span":
+        spans = list(map(as_span, operands))
+        low, high, doubts = _RULES[function.__name__](*spans)
+        for span in spans:
+            doubts = doubts | span.doubts
+        # What is constant in a window hides nothing there, whatever went into it.
+        return Span(low, high, np.where(low == high, 0, doubts))
+
+    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> "Span":
+        """np.where, the one function of a model that is no ufunc."""
+        holds, then, otherwise = as_span(operands[0]) != 0, as_span(operands[1]), as_span(operands[2])
+        may, may_not = holds.high > 0, holds.low < 1
+        low = np.minimum(np.where(may, then.low, np.inf), np.where(may_not, otherwise.low, np.inf))
+        high = np.maximum(np.where(may, then.high, -np.inf), np.where(may_not, otherwise.high, -np.inf))
+        return Span(low, high, holds.doubts | may * then.doubts | may_not * otherwise.doubts)
+
+
+Bounds = tuple[Any, Any, Any]
+
+
+def as_span(value: Any) -> Span:
+    return value if isinstance(value, Span) else Span(value, value)
+
+
+def _rising(function: Callable[..., Any], least: float = -np.inf) -> Callable[[Span], Bounds]:
+    return lambda a: (function(np.maximum(a.low, least)), function(np.maximum(a.high, least)), 0)
+
+
+def _stepping(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
+    return lambda a: (function(a.low), function(a.high), BROKEN)
+
+
+def _swept(low: Any, high: Any) -> Any:
+    return ROUGH * (np.clip(high, -FLAT, FLAT) - np.clip(low, -FLAT, FLAT) > SWEEP)
+
+
+def _exponential(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
+    return lambda a: (function(a.low), function(a.high), _swept(a.low, a.high))
+
+
+def _size(a: Span) -> Span:
+    return Span(np.maximum(0, np.maximum(a.low, -a.high)), np.maximum(-a.low, a.high))
+
+
+def _product(a: Span, b: Span) -> Bounds:
+    corners = [np.where((x == 0) | (y == 0), 0, x * y) for x in (a.low, a.high) for y in (b.low, b.high)]
+    return np.minimum.reduce(corners), np.maximum.reduce(corners), 0
+
+
+def _power(a: Span, b: Span) -> Bounds:
+    whole = (b.low == b.high) & (b.low % 1 == 0)
+    size, even = _size(a), whole & (b.low % 2 == 0)
+    low = np.where(even, size.low, np.where(whole, a.low, np.maximum(a.low, 0))) + 0.0
+    high = np.where(even, size.high, np.where(whole, a.high, np.maximum(a.high, 0))) + 0.0
+    corners = [np.power(x, n) for x in (low, high) for n in (b.low, b.high)]
+    pole = (b.low < 0) & (low < 0) & (high >= 0)
+    # A low power has no narrow peak. Any other is the exponential of a logarithm.
+    logarithm = _product(Span(np.log(size.low), np.log(size.high)), b)
+    doubts = np.where((b.low == b.high) & (b.low >= 0) & (b.low <= 4), 0, _swept(*logarithm[:2]))
+    least, most = np.minimum.reduce(corners), np.maximum.reduce(corners)
+    return np.where(pole, -np.inf, least), np.where(pole, np.inf, most), doubts
+
+
+def _quotient(a: Span, b: Span) -> Bounds:
+    corners, pole = [x / y for x in (a.low, a.high) for y in (b.low, b.high)], (b.low <= 0) & (b.high >= 0)
+    pole = pole & ((a.low != 0) | (a.high != 0))
+    doubts = _swept(np.log(_size(b).low), np.log(_size(b).high))
+    return np.where(pole, -np.inf, np.fmin.reduce(corners)), np.where(pole, np.inf, np.fmax.reduce(corners)), doubts
+
+
+def _wave(function: Callable[..., Any], crest: float) -> Callable[[Span], Bounds]:
+    def bounds(a: Span) -> Bounds:
+        first, last, ends = (
+            a.low / (2 * np.pi) - crest,
+            a.high / (2 * np.pi) - crest,
+            (function(a.low), function(a.high)),
+        )
+        low = np.where(np.floor(last - 0.5) >= first - 0.5, -1, np.minimum(*ends))
+        return low, np.where(np.floor(last) >= first, 1, np.maximum(*ends)), ROUGH * (a.high - a.low > SWEEP)
+
+    return bounds
+
+
+def _remainder(a: Span, b: Span) -> Bounds:
+    turns = np.floor(a / b)
+    within, once = a - b * turns, turns.low == turns.high
+    low, high = np.where(once, within.low, np.minimum(b.low, 0)), np.where(once, within.high, np.maximum(b.high, 0))
+    return low, high, turns.doubts
+
+
+def _crossing(a: Span, b: Span) -> Any:
+    return BROKEN * ((a.low < b.high) & (b.low < a.high))
+
+
+def _equal(a: Span, b: Span) -> Bounds:
+    return 1.0 * ((a.high <= b.low) & (b.high <= a.low)), 1.0 * ((a.low <= b.high) & (b.low <= a.high)), BROKEN
+
+
+_RULES: dict[str, Callable[..., Bounds]] = {
+    "add": lambda a, b: (a.low + b.low, a.high + b.high, 0),
+    "subtract": lambda a, b: (a.low - b.high, a.high - b.low, 0),
+    "negative": lambda a: (-a.high, -a.low, 0),
+    "multiply": _product,
+    "divide": _quotient,
+    "power": _power,
+    "remainder": _remainder,
+    "absolute": lambda a: (_size(a).low, _size(a).high, _crossing(a, as_span(0.0))),
+    "minimum": lambda a, b: (np.minimum(a.low, b.low), np.minimum(a.high, b.high), _crossing(a, b)),
+    "maximum": lambda a, b: (np.maximum(a.low, b.low), np.maximum(a.high, b.high), _crossing(a, b)),
+    "less": lambda a, b: (1.0 * (a.high < b.low), 1.0 * (a.low < b.high), BROKEN),
+    "less_equal": lambda a, b: (1.0 * (a.high <= b.low), 1.0 * (a.low <= b.high), BROKEN),
+    "greater": lambda a, b: _RULES["less"](b, a),
+    "greater_equal": lambda a, b: _RULES["less_equal"](b, a),
+    "equal": _equal,
+    "not_equal": lambda a, b: (1 - _equal(a, b)[1], 1 - _equal(a, b)[0], BROKEN),
+    "cosh": lambda a: (np.cosh(_size(a).low), np.cosh(_size(a).high), _swept(a.low, a.high)),
+    "cos": _wave(np.cos, 0),
+    "sin": _wave(np.sin, 0.25),
+    **{function.__name__: _exponential(function) for function in (np.exp, np.sinh, np.tanh)},
+    **{function.__name__: _rising(function, 0) for function in (np.log, np.sqrt)},
+    **{function.__name__: _stepping(function) for function in (np.floor, np.ceil, np.sign)},
+}
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # A model's rates as NumPy functions, and their values on one graph.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
 Values = dict[str, Any]
+# A time; or a window of time, and which bound over it is wanted: "low" or "high".
+When = float | tuple[Span, str]
 # Rounding can push a rate that should vanish this far below zero.
 RATE_ROUNDING = 1e-12
 
@@ -657,7 +968,8 @@ class Process:
 
     `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
     `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
-    `switches` gives the times at which a rate may be discontinuous.
+    `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
+    not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
     """
 
     name: str
@@ -668,7 +980,7 @@ class Process:
     edge: Mapping[str, float]
     summands: Callable[[Values], list[list[Any]]]
     rates: Callable[[Values, Any], list[Any]]
-    switches: Callable[[Values], list[Any]]
+    drives: Callable[[Values], list[Any]]
     node_observables: Callable[[Values], dict[str, list[Any]]]
     edge_observables: Callable[[Values], dict[str, list[Any]]]
     observables: tuple[str, ...]
@@ -677,6 +989,9 @@ class Process:
     timed: bool
     timed_sums: bool
     timed_observables: bool
+    entangled: bool
+    timed_names: tuple[str, ...]
+    sum_names: tuple[str, ...]
 
 
 def finite(name: str, value: Any) -> np.ndarray:
@@ -687,6 +1002,11 @@ def finite(name: str, value: Any) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite and numeric, not {value!r:.80}")
     return array
+
+
+def opened(t: When) -> tuple[Any, Callable[[Any], Any]]:
+    """The value for `t` in a model's functions, and what makes numbers of their results."""
+    return (t[0], lambda value: getattr(as_span(value), t[1])) if isinstance(t, tuple) else (t, lambda value: value)
 
 
 def place_of(graph: Graph, label: Hashable) -> int:
@@ -708,7 +1028,7 @@ class Rates:
 
     def __init__(self, process: Process, graph: Graph, settings: Mapping[str, Any]) -> None:
         self.process, self.graph, self.network = process, graph, graph.network
-        self.q = len(process.states)
+        self.q, settings = len(process.states), settings_by_label(settings)
         defaults = {**process.parameters, **process.node, **process.edge}
         for name in settings:
             if name not in defaults:
@@ -738,19 +1058,21 @@ class Rates:
             value = value[0]
         (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
 
-    def at_nodes(self, nodes: np.ndarray, t: float) -> Values:
-        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": np.float64(t)}
+    def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
+        when = t if isinstance(t, Span) else np.float64(t)
+        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": when}
 
-    def at_arcs(self, arcs: np.ndarray, t: float) -> Values:
+    def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
         edges = self.graph.arc_edge[arcs]
         own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
         return self.at_nodes(self.network.tail[arcs], t) | own
 
-    def contributions(self, arcs: np.ndarray, t: float) -> np.ndarray:
+    def contributions(self, arcs: np.ndarray, t: When) -> np.ndarray:
         """What the head of each arc adds to the sums of its tail, as [*arcs.shape, state, sum]."""
+        when, bound = opened(t)
         with np.errstate(all="ignore"):
-            summands = self.process.summands(self.at_arcs(arcs, t))
-        table = stacked([by_state[v] for v in range(self.q) for by_state in summands], arcs.shape)
+            summands = self.process.summands(self.at_arcs(arcs, when))
+        table = stacked([bound(by_state[v]) for v in range(self.q) for by_state in summands], arcs.shape)
         table[self.graph.arc_edge[arcs] < 0] = 0
         return table.reshape(*arcs.shape, self.q, len(summands))
 
@@ -776,15 +1098,19 @@ class Rates:
             message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
         return ValueError(message)
 
-    def switch_times(self) -> np.ndarray:
-        found = [np.empty(0)]
-        if self.process.timed:
-            at_nodes = self.at_nodes(np.arange(self.network.size), 0) | dict.fromkeys(self.of_edge, np.float64("nan"))
-            for values in (at_nodes, self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)):
-                with np.errstate(all="ignore"):
-                    found += [np.ravel(times) for times in self.process.switches(values)]
-        times = np.unique(np.concatenate(found))
-        return times[np.isfinite(times)]
+    def timed_terms(self) -> list[tuple[Values, Callable[[Values], list[Any]]]]:
+        """The terms of the sums as functions, each with the values that it meets."""
+        heard = self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)
+        return [(heard, lambda v: [term for terms in self.process.summands(v) for term in terms])]
+
+    def shares_sets_with(self, other: "Rates") -> bool:
+        """Whether a plan that was laid out for these rates serves the others too."""
+        own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
+        changed = [name for name in own if not np.array_equal(own[name], new[name])]
+        in_sums = [name for name in changed if name in self.process.sum_names]
+        if any(own[name].ndim != new[name].ndim for name in changed):
+            return False
+        return not (in_sums and self.process.nonlinear)
 
     def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """By name: the value [node, state], and the value [edge, source's state, target's state]."""
@@ -908,7 +1234,7 @@ class CaseTable(Tabulated):
     def parts(self) -> list["CaseTable"]:
         return [self]
 
-    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+    def sums(self, rates: Rates, t: When) -> np.ndarray:
         """The sums over the neighbours, [node, case, sum]."""
         raise NotImplementedError
 
@@ -928,7 +1254,7 @@ class RateTable(CaseTable):
         self.arcs = arcs[:1] if self.shared else arcs
         super().__init__(rates, nodes[: len(self.arcs)], len(rungs[-1].state) if rungs else 1, lanes)
 
-    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+    def sums(self, rates: Rates, t: When) -> np.ndarray:
         added = rates.contributions(self.arcs, t)
         sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
         for place, rung in enumerate(self.rungs):
@@ -1551,6 +1877,85 @@ class AveragePlan(Plan):
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# The times that no step may cross: each switch of a rate, and enough others that no pulse fits within a step.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+MAX_BREAKS = 1_000_000
+_BATCH = 100_000
+# Gives the spans of some expressions for the cases with these numbers, in these windows.
+Probe = Callable[[np.ndarray, Span], list[Any]]
+
+
+def find_breaks(rates: Rates, tables: Iterable[CaseTable], start: float, end: float) -> np.ndarray:
+    """Halve each window until interval arithmetic shows every rate in it to be smooth and slow."""
+    found = np.empty(0)
+    with np.errstate(all="ignore"):
+        for count, probe in _probes(rates, tables) if rates.process.timed and end > start else ():
+            pending = [(np.arange(count), np.full(count, float(start)), np.full(count, float(end)))]
+            while pending:
+                cases, low, high = pending.pop()
+                if len(cases) > _BATCH:
+                    pending += zip(*(np.array_split(part, 2) for part in (cases, low, high)))
+                    continue
+                doubts = np.zeros(len(cases), dtype=int)
+                for value in probe(cases, Span(low, high)):
+                    doubts |= as_span(value).doubts
+                middle = (low + high) / 2
+                whole = (middle <= low) | (middle >= high) | (high - low < 1e-18 * end)
+                if len(new := np.append(high[whole & (doubts > 0)], middle[doubts & ROUGH > 0])):
+                    found = np.union1d(found, new)
+                if len(found) > MAX_BREAKS:
+                    raise ValueError(
+                        f"a rate switches or turns more than {MAX_BREAKS:,} times by t = {end:g}, or its switches near "
+                        f"t = {new[0]:g} cannot be told apart; shorten the run, or write the condition more simply"
+                    )
+                if (open_ := ~whole & (doubts > 0)).any():
+                    halves = np.append(low[open_], middle[open_]), np.append(middle[open_], high[open_])
+                    pending.append((np.tile(cases[open_], 2), *halves))
+    found = found[(found > start) & (found < end)]
+    return found[np.diff(found, append=end) > 8 * np.spacing(found)]
+
+
+def _probes(rates: Rates, tables: Iterable[CaseTable]) -> Iterator[tuple[int, Probe]]:
+    process = rates.process
+    yield _distinct(rates, rates.at_nodes(np.arange(rates.network.size), 0), process.drives)
+    if process.timed_sums:
+        yield from (_distinct(rates, values, terms) for values, terms in rates.timed_terms())
+    for table in tables if process.entangled else ():
+        if process.timed_sums:
+            yield 1, lambda cases, when, table=table: _with_timed_sums(rates, table, when)  # type: ignore[misc]
+            continue
+        sums = table.sums(rates, 0)
+        values = rates.at_nodes(table.nodes.repeat(table.cases), 0)
+        values["all sums"] = sums.reshape(len(table.nodes) * table.cases, -1)
+        yield _distinct(rates, values, lambda v: process.rates(v, v["all sums"].T))
+
+
+def _distinct(rates: Rates, values: Values, function: Callable[[Values], list[Any]]) -> tuple[int, Probe]:
+    """Cases that agree in all that can matter are one."""
+    wanted = {"all sums", *rates.process.timed_names}
+    varying = {name: column for name, column in values.items() if np.ndim(column) and name in wanted}
+    first = distinct_rows(np.column_stack(list(varying.values())))[0] if varying else np.zeros(1, dtype=int)
+    fixed = {name: np.ravel(value)[0] if np.size(value) else np.nan for name, value in values.items()}
+
+    def probe(cases: np.ndarray, when: Span) -> list[Any]:
+        return function(fixed | {name: column[first[cases]] for name, column in varying.items()} | {"t": when})
+
+    return len(first), probe
+
+
+def _with_timed_sums(rates: Rates, table: CaseTable, when: Span) -> list[Span]:
+    """One window at a time: a sum's bounds are the sums of its terms' bounds."""
+    doubts = []
+    for window in map(Span, when.low, when.high):
+        low, high = (np.moveaxis(table.sums(rates, (window, side)), -1, 0) for side in ("low", "high"))
+        values = rates.process.rates(rates.at_nodes(table.nodes[:, None], window), list(map(Span, low, high)))
+        doubts.append(np.bitwise_or.reduce([np.bitwise_or.reduce(as_span(v).doubts, axis=None) for v in values]))
+    return [Span(when.low, when.high, np.array(doubts))]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # What a run returns, and how it is gathered one output time after another.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -1727,18 +2132,15 @@ SCIPY_METHODS = ("RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau")
 MAX_STIFF_SIZE = 5000
 MAX_STEPS = 1_000_000
 PACE_STEPS = 2000
-# A rate that depends on time is looked at in at least this many steps, so that no broad pulse is stepped over.
-TIMED_STEPS = 200
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`vectors` does the array arithmetic. Only the entries from `read_from` on are needed at output times."""
+    """`vectors` does the arithmetic. No step crosses one of `breaks`. Output needs the entries from `read_from` on."""
 
     rhs: Callable[[float, np.ndarray, np.ndarray], Any]
     vectors: Any
-    switches: np.ndarray
-    timed: bool
+    breaks: np.ndarray
     read_from: int = 0
 
 
@@ -1762,8 +2164,8 @@ class NumpyVectors:
 class DormandPrince:
     """Controls the largest error of any ODE: a mean over them would overlook one infected node among a million."""
 
-    def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float, max_step: float) -> None:
-        self.problem, self.rtol, self.atol, self.max_step = problem, rtol, atol, max_step
+    def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float) -> None:
+        self.problem, self.rtol, self.atol = problem, rtol, atol
         self.y, self.trial, self.output, *self.slopes = (aligned(len(y0)) for _ in range(9))
         self.y[:] = y0
         self.next_step = 0.0
@@ -1775,7 +2177,7 @@ class DormandPrince:
             self.next_step = 0.1 * self.rtol**0.2 / max(vectors.error(self.y, [1.0], slopes[:1], 0.0, 1.0), 1e-6)
         growth = 5.0
         while t < end:
-            h = min(self.next_step, self.max_step, end - t)
+            h = min(self.next_step, end - t)
             for node, weights, used, target in _SCHEDULE:
                 vectors.combine(self.trial, self.y, h, weights, [slopes[place] for place in used], 0)
                 rhs(t + node * h, self.trial, slopes[target])
@@ -1783,7 +2185,7 @@ class DormandPrince:
             factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
             if error <= 1:
                 self.start, self.h = t, h
-                t = end if h == end - t else t + h
+                t = self.end = end if h == end - t else t + h
                 yield t
                 self.y, self.trial, slopes[0], slopes[1] = self.trial, self.y, slopes[1], slopes[0]
                 self.next_step = self.next_step if t == end else h * min(factor, growth)
@@ -1795,6 +2197,8 @@ class DormandPrince:
 
     def at(self, t: float) -> np.ndarray:
         """Within the last step: Hermite's cubic through its ends, plus the pair's fourth-order correction."""
+        if t == self.end:
+            return self.trial
         x = (t - self.start) / self.h
         weights = [x * x * (3 - 2 * x) * b + (x * (1 - x)) ** 2 * d for b, d in zip(STAGES[-1], BULGE)]
         weights[0] += x * (1 - x) ** 2
@@ -1804,7 +2208,7 @@ class DormandPrince:
 
 
 class ScipySolver:
-    def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float, max_step: float) -> None:
+    def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float) -> None:
         from scipy import integrate
 
         if method not in SCIPY_METHODS:
@@ -1815,7 +2219,7 @@ class ScipySolver:
                 f"{len(y0):,}; lower the level, or use a smaller graph or the ensemble"
             )
         self.kind, self.y = getattr(integrate, method), y0.copy()
-        self.options = {"rtol": rtol, "atol": atol, "max_step": max_step}
+        self.options = {"rtol": rtol, "atol": atol}
 
     def steps(self, t: float, end: float, rhs: Callable[..., Any]) -> Iterator[float]:
         self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
@@ -1840,25 +2244,26 @@ def check_times(times: Any) -> np.ndarray:
 def integrate_to(
     problem: Problem,
     y0: np.ndarray,
+    first: float,
     times: np.ndarray,
     method: str | None,
     rtol: float,
     atol: float,
     progress: Callable[[float], Any] | None,
 ) -> Iterator[np.ndarray]:
-    """The state at each of `times`, valid until the next is asked for. The solver restarts at each switch."""
+    """The state at each of `times`, valid until the next is asked for. The solver restarts at each break."""
     if not (1e-14 <= rtol < 1 and 0 < atol < 1):
         raise ValueError(f"rtol must lie between 1e-14 and 1, and atol between 0 and 1; they are {rtol:g} and {atol:g}")
     last = float(times[-1])
-    options = y0, rtol, atol, last / TIMED_STEPS if problem.timed and last else np.inf
+    options = y0, rtol, atol
     solver = ScipySolver(method, *options) if method else DormandPrince(problem, *options)
-    done = int(times[0] == 0)
+    done = int(times[0] == first)
     if done:
-        yield y0
-    bounds = [0.0, *problem.switches[(problem.switches > 0) & (problem.switches < last)].tolist(), last]
-    for start, end in zip(bounds, bounds[1:]) if last else ():
+        yield y0.copy()
+    bounds = [first, *problem.breaks.tolist(), last]
+    for start, end in zip(bounds, bounds[1:]) if last > first else ():
         # Rates are taken just inside the interval, so that each side of a switch sees its own value.
-        margin = min(1e-13 * end, (end - start) / 2) if len(problem.switches) else 0.0
+        margin = min(1e-14 * end + 1e-17 * last, (end - start) / 2)
 
         def rhs(
             t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin
@@ -1871,7 +2276,7 @@ def integrate_to(
                 yield solver.at(times[done])
                 done += 1
             if progress:
-                progress(t / last)
+                progress((t - first) / (last - first))
             if step % PACE_STEPS == 0:
                 if (last - t) * PACE_STEPS > MAX_STEPS * (t - mark):
                     raise RuntimeError(
@@ -1992,8 +2397,9 @@ class BaseSystem:
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        problem = Problem(self._rhs, self._kernel, self._rates.switch_times(), self.process.timed, self._plan.read_from)
-        states = integrate_to(problem, y0, times, method, rtol, atol, progress)
+        tables = [part for table in self._plan.tables for part in table.parts()]
+        problem = Problem(self._rhs, self._kernel, find_breaks(self._rates, tables, 0, times[-1]), self._plan.read_from)
+        states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
         return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)
 
 
@@ -2154,8 +2560,8 @@ def _rates(v, sums):
     ]
 
 
-def _switches(v):
-    """The times at which a rate may jump."""
+def _drives(v):
+    """The parts of the rates that depend on time alone."""
     return []
 
 
@@ -2182,9 +2588,12 @@ _PROCESS = Process(
     timed=False,
     timed_sums=False,
     timed_observables=False,
+    entangled=False,
+    timed_names=(),
+    sum_names=("weight",),
     summands=_summands,
     rates=_rates,
-    switches=_switches,
+    drives=_drives,
     node_observables=_node_observables,
     edge_observables=_edge_observables,
 )

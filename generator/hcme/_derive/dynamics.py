@@ -3,7 +3,7 @@
 Every printing of a derivation, as a document or as code, starts from the formulas here.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -11,7 +11,7 @@ import sympy
 
 from .._model.definition import Definition, Formula
 from .expressions import Scope, build
-from .functions import Choice, Comparison
+from .functions import Choice, Unequal
 from .notation import TIME
 
 EPSILON = sympy.Rational(1, 10**12)
@@ -75,38 +75,44 @@ class Dynamics:
         return any(value.has(TIME) for table in tables for value in table)
 
     @property
-    def switches(self) -> list[sympy.Expr]:
-        """The times at which a comparison or a sign turns, where it is piecewise linear in time."""
-        found: set[sympy.Expr] = set()
-        for expression in [*self.rates, *(term for terms in self.summands for term in terms)]:
-            gaps = [test.args[0] - test.args[1] for test in expression.atoms(Comparison)]
-            for gap in gaps + [sign.args[0] for sign in expression.atoms(sympy.sign)]:
-                found.update(_roots(gap))
-        return sorted(found, key=sympy.default_sort_key)
+    def drives(self) -> list[sympy.Expr]:
+        """The largest parts of the rates that depend on time and not on the sums."""
+        return sorted({part for rate in self.rates for part in _drives(rate)}, key=sympy.default_sort_key)
+
+    @property
+    def entangled(self) -> bool:
+        """Whether time meets a sum inside a function, so that when a rate switches can depend on the neighbours."""
+        varying = [TIME, *(SUMS[a] for a in self.timed_sums)]
+        for part in (part for rate in self.rates for part in sympy.preorder_traversal(rate)):
+            inside = part.args[0] if isinstance(part, Choice) else part
+            plain = part.is_Pow and part.exp in (2, 3, 4)
+            if (part.is_Function or part.is_Pow) and not plain and inside.has(SUMS) and inside.has(*varying):
+                return True
+        return False
 
 
-def _roots(gap: sympy.Expr) -> list[sympy.Expr]:
-    if not gap.has(TIME) or gap.has(SUMS):
-        return []
-    kinks = [kink for kink in gap.atoms(sympy.Abs) if kink.has(TIME)]
-    if len(kinks) == 1:
-        return [root for side in (1, -1) for root in _roots(gap.xreplace({kinks[0]: side * kinks[0].args[0]}))]
-    if not _is_linear(gap, TIME) or any(choice.has(TIME) for choice in gap.atoms(Choice)):
-        return []
-    at_zero = gap.xreplace({TIME: sympy.S.Zero})
-    slope = gap.xreplace({TIME: sympy.S.One}) - at_zero
-    return [-at_zero / slope] if slope != 0 else []
-
-
-def _is_linear(expression: sympy.Expr, unknown: sympy.Basic = SUMS) -> bool:
-    if not expression.has(unknown) or isinstance(expression, sympy.Indexed | sympy.Symbol):
-        return True
-    varying = [part for part in expression.args if part.has(unknown)]
+def _drives(expression: sympy.Expr) -> list[sympy.Expr]:
+    if not expression.has(TIME) or not expression.has(SUMS):
+        return [expression] if expression.has(TIME) else []
+    parts = list(expression.args)
     if isinstance(expression, Choice):
-        allowed = not expression.args[0].has(unknown)
+        parts[0] = Unequal(parts[0], 0)
+    return [drive for part in parts for drive in _drives(part)]
+
+
+def names_in(expressions: Iterable[sympy.Expr]) -> tuple[str, ...]:
+    return tuple(sorted({symbol.name for each in expressions for symbol in each.atoms(sympy.Symbol)} - {SUMS.name}))
+
+
+def _is_linear(expression: sympy.Expr) -> bool:
+    if not expression.has(SUMS) or isinstance(expression, sympy.Indexed):
+        return True
+    varying = [part for part in expression.args if part.has(SUMS)]
+    if isinstance(expression, Choice):
+        allowed = not expression.args[0].has(SUMS)
     else:
         allowed = expression.is_Add or (expression.is_Mul and len(varying) == 1)
-    return allowed and all(_is_linear(part, unknown) for part in varying)
+    return allowed and all(_is_linear(part) for part in varying)
 
 
 def state_values(model: Definition) -> dict[str, sympy.Expr]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy
 
-from .._derive.dynamics import SUMS, Dynamics, balance, closed_rate, donor_weight
+from .._derive.dynamics import SUMS, Dynamics, balance, closed_rate, donor_weight, names_in
+from .._derive.notation import TIME
 from .printers import Code, CPrinter, IntervalPrinter, NumpyPrinter
 
 
@@ -52,10 +53,12 @@ def lower_kernel(dynamics: Dynamics) -> KernelFormulas:
 def lower_process(dynamics: Dynamics) -> dict[str, Any]:
     """The model's NumPy functions, and the other fields of the runtime's Process."""
     spell, model = NumpyPrinter(lambda name: f"v[{json.dumps(name, ensure_ascii=False)}]"), dynamics.model
+    terms = [term for by_state in dynamics.summands for term in by_state]
+    timed_terms = [term for term in terms if term.has(TIME)]
     return {
         "summands": [list(map(spell, terms)) for terms in dynamics.summands],
         "rates": list(map(spell, dynamics.rates)),
-        "switches": list(map(spell, dynamics.switches)),
+        "drives": list(map(spell, dynamics.drives)),
         "node_observables": {name: list(map(spell, table)) for name, table in dynamics.node_observables.items()},
         "edge_observables": {name: list(map(spell, table)) for name, table in dynamics.edge_observables.items()},
         "process": {
@@ -71,6 +74,9 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "timed": dynamics.timed,
             "timed_sums": bool(dynamics.timed_sums),
             "timed_observables": dynamics.timed_observables,
+            "entangled": dynamics.entangled,
+            "timed_names": names_in([*(dynamics.rates if dynamics.entangled else dynamics.drives), *timed_terms]),
+            "sum_names": names_in(terms),
         },
     }
 

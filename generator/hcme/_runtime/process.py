@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.objects import settings_by_label
 from .._names import unknown
 from .._sets.network import Graph
+from .spans import Span, as_span
 
 Values = dict[str, Any]
+# A time; or a window of time, and which bound over it is wanted: "low" or "high".
+When = float | tuple[Span, str]
 # Rounding can push a rate that should vanish this far below zero.
 RATE_ROUNDING = 1e-12
 
@@ -20,7 +24,8 @@ class Process:
 
     `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
     `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
-    `switches` gives the times at which a rate may be discontinuous.
+    `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
+    not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
     """
 
     name: str
@@ -31,7 +36,7 @@ class Process:
     edge: Mapping[str, float]
     summands: Callable[[Values], list[list[Any]]]
     rates: Callable[[Values, Any], list[Any]]
-    switches: Callable[[Values], list[Any]]
+    drives: Callable[[Values], list[Any]]
     node_observables: Callable[[Values], dict[str, list[Any]]]
     edge_observables: Callable[[Values], dict[str, list[Any]]]
     observables: tuple[str, ...]
@@ -40,6 +45,9 @@ class Process:
     timed: bool
     timed_sums: bool
     timed_observables: bool
+    entangled: bool
+    timed_names: tuple[str, ...]
+    sum_names: tuple[str, ...]
 
 
 def finite(name: str, value: Any) -> np.ndarray:
@@ -50,6 +58,11 @@ def finite(name: str, value: Any) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite and numeric, not {value!r:.80}")
     return array
+
+
+def opened(t: When) -> tuple[Any, Callable[[Any], Any]]:
+    """The value for `t` in a model's functions, and what makes numbers of their results."""
+    return (t[0], lambda value: getattr(as_span(value), t[1])) if isinstance(t, tuple) else (t, lambda value: value)
 
 
 def place_of(graph: Graph, label: Hashable) -> int:
@@ -71,7 +84,7 @@ class Rates:
 
     def __init__(self, process: Process, graph: Graph, settings: Mapping[str, Any]) -> None:
         self.process, self.graph, self.network = process, graph, graph.network
-        self.q = len(process.states)
+        self.q, settings = len(process.states), settings_by_label(settings)
         defaults = {**process.parameters, **process.node, **process.edge}
         for name in settings:
             if name not in defaults:
@@ -101,19 +114,21 @@ class Rates:
             value = value[0]
         (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
 
-    def at_nodes(self, nodes: np.ndarray, t: float) -> Values:
-        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": np.float64(t)}
+    def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
+        when = t if isinstance(t, Span) else np.float64(t)
+        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": when}
 
-    def at_arcs(self, arcs: np.ndarray, t: float) -> Values:
+    def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
         edges = self.graph.arc_edge[arcs]
         own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
         return self.at_nodes(self.network.tail[arcs], t) | own
 
-    def contributions(self, arcs: np.ndarray, t: float) -> np.ndarray:
+    def contributions(self, arcs: np.ndarray, t: When) -> np.ndarray:
         """What the head of each arc adds to the sums of its tail, as [*arcs.shape, state, sum]."""
+        when, bound = opened(t)
         with np.errstate(all="ignore"):
-            summands = self.process.summands(self.at_arcs(arcs, t))
-        table = stacked([by_state[v] for v in range(self.q) for by_state in summands], arcs.shape)
+            summands = self.process.summands(self.at_arcs(arcs, when))
+        table = stacked([bound(by_state[v]) for v in range(self.q) for by_state in summands], arcs.shape)
         table[self.graph.arc_edge[arcs] < 0] = 0
         return table.reshape(*arcs.shape, self.q, len(summands))
 
@@ -139,15 +154,19 @@ class Rates:
             message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
         return ValueError(message)
 
-    def switch_times(self) -> np.ndarray:
-        found = [np.empty(0)]
-        if self.process.timed:
-            at_nodes = self.at_nodes(np.arange(self.network.size), 0) | dict.fromkeys(self.of_edge, np.float64("nan"))
-            for values in (at_nodes, self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)):
-                with np.errstate(all="ignore"):
-                    found += [np.ravel(times) for times in self.process.switches(values)]
-        times = np.unique(np.concatenate(found))
-        return times[np.isfinite(times)]
+    def timed_terms(self) -> list[tuple[Values, Callable[[Values], list[Any]]]]:
+        """The terms of the sums as functions, each with the values that it meets."""
+        heard = self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)
+        return [(heard, lambda v: [term for terms in self.process.summands(v) for term in terms])]
+
+    def shares_sets_with(self, other: "Rates") -> bool:
+        """Whether a plan that was laid out for these rates serves the others too."""
+        own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
+        changed = [name for name in own if not np.array_equal(own[name], new[name])]
+        in_sums = [name for name in changed if name in self.process.sum_names]
+        if any(own[name].ndim != new[name].ndim for name in changed):
+            return False
+        return not (in_sums and self.process.nonlinear)
 
     def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """By name: the value [node, state], and the value [edge, source's state, target's state]."""

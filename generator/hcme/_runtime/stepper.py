@@ -37,18 +37,15 @@ SCIPY_METHODS = ("RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau")
 MAX_STIFF_SIZE = 5000
 MAX_STEPS = 1_000_000
 PACE_STEPS = 2000
-# A rate that depends on time is looked at in at least this many steps, so that no broad pulse is stepped over.
-TIMED_STEPS = 200
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`vectors` does the array arithmetic. Only the entries from `read_from` on are needed at output times."""
+    """`vectors` does the arithmetic. No step crosses one of `breaks`. Output needs the entries from `read_from` on."""
 
     rhs: Callable[[float, np.ndarray, np.ndarray], Any]
     vectors: Any
-    switches: np.ndarray
-    timed: bool
+    breaks: np.ndarray
     read_from: int = 0
 
 
@@ -72,8 +69,8 @@ class NumpyVectors:
 class DormandPrince:
     """Controls the largest error of any ODE: a mean over them would overlook one infected node among a million."""
 
-    def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float, max_step: float) -> None:
-        self.problem, self.rtol, self.atol, self.max_step = problem, rtol, atol, max_step
+    def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float) -> None:
+        self.problem, self.rtol, self.atol = problem, rtol, atol
         self.y, self.trial, self.output, *self.slopes = (aligned(len(y0)) for _ in range(9))
         self.y[:] = y0
         self.next_step = 0.0
@@ -85,7 +82,7 @@ class DormandPrince:
             self.next_step = 0.1 * self.rtol**0.2 / max(vectors.error(self.y, [1.0], slopes[:1], 0.0, 1.0), 1e-6)
         growth = 5.0
         while t < end:
-            h = min(self.next_step, self.max_step, end - t)
+            h = min(self.next_step, end - t)
             for node, weights, used, target in _SCHEDULE:
                 vectors.combine(self.trial, self.y, h, weights, [slopes[place] for place in used], 0)
                 rhs(t + node * h, self.trial, slopes[target])
@@ -93,7 +90,7 @@ class DormandPrince:
             factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
             if error <= 1:
                 self.start, self.h = t, h
-                t = end if h == end - t else t + h
+                t = self.end = end if h == end - t else t + h
                 yield t
                 self.y, self.trial, slopes[0], slopes[1] = self.trial, self.y, slopes[1], slopes[0]
                 self.next_step = self.next_step if t == end else h * min(factor, growth)
@@ -105,6 +102,8 @@ class DormandPrince:
 
     def at(self, t: float) -> np.ndarray:
         """Within the last step: Hermite's cubic through its ends, plus the pair's fourth-order correction."""
+        if t == self.end:
+            return self.trial
         x = (t - self.start) / self.h
         weights = [x * x * (3 - 2 * x) * b + (x * (1 - x)) ** 2 * d for b, d in zip(STAGES[-1], BULGE)]
         weights[0] += x * (1 - x) ** 2
@@ -114,7 +113,7 @@ class DormandPrince:
 
 
 class ScipySolver:
-    def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float, max_step: float) -> None:
+    def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float) -> None:
         from scipy import integrate
 
         if method not in SCIPY_METHODS:
@@ -125,7 +124,7 @@ class ScipySolver:
                 f"{len(y0):,}; lower the level, or use a smaller graph or the ensemble"
             )
         self.kind, self.y = getattr(integrate, method), y0.copy()
-        self.options = {"rtol": rtol, "atol": atol, "max_step": max_step}
+        self.options = {"rtol": rtol, "atol": atol}
 
     def steps(self, t: float, end: float, rhs: Callable[..., Any]) -> Iterator[float]:
         self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
@@ -150,25 +149,26 @@ def check_times(times: Any) -> np.ndarray:
 def integrate_to(
     problem: Problem,
     y0: np.ndarray,
+    first: float,
     times: np.ndarray,
     method: str | None,
     rtol: float,
     atol: float,
     progress: Callable[[float], Any] | None,
 ) -> Iterator[np.ndarray]:
-    """The state at each of `times`, valid until the next is asked for. The solver restarts at each switch."""
+    """The state at each of `times`, valid until the next is asked for. The solver restarts at each break."""
     if not (1e-14 <= rtol < 1 and 0 < atol < 1):
         raise ValueError(f"rtol must lie between 1e-14 and 1, and atol between 0 and 1; they are {rtol:g} and {atol:g}")
     last = float(times[-1])
-    options = y0, rtol, atol, last / TIMED_STEPS if problem.timed and last else np.inf
+    options = y0, rtol, atol
     solver = ScipySolver(method, *options) if method else DormandPrince(problem, *options)
-    done = int(times[0] == 0)
+    done = int(times[0] == first)
     if done:
-        yield y0
-    bounds = [0.0, *problem.switches[(problem.switches > 0) & (problem.switches < last)].tolist(), last]
-    for start, end in zip(bounds, bounds[1:]) if last else ():
+        yield y0.copy()
+    bounds = [first, *problem.breaks.tolist(), last]
+    for start, end in zip(bounds, bounds[1:]) if last > first else ():
         # Rates are taken just inside the interval, so that each side of a switch sees its own value.
-        margin = min(1e-13 * end, (end - start) / 2) if len(problem.switches) else 0.0
+        margin = min(1e-14 * end + 1e-17 * last, (end - start) / 2)
 
         def rhs(
             t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin
@@ -181,7 +181,7 @@ def integrate_to(
                 yield solver.at(times[done])
                 done += 1
             if progress:
-                progress(t / last)
+                progress((t - first) / (last - first))
             if step % PACE_STEPS == 0:
                 if (last - t) * PACE_STEPS > MAX_STEPS * (t - mark):
                     raise RuntimeError(

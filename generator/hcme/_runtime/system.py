@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._sets.network import Graph
+from .breaks import find_breaks
 from .plan import Plan
 from .process import Process, Rates
 from .result import Recorder, Result
@@ -120,6 +121,7 @@ class BaseSystem:
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        problem = Problem(self._rhs, self._kernel, self._rates.switch_times(), self.process.timed, self._plan.read_from)
-        states = integrate_to(problem, y0, times, method, rtol, atol, progress)
+        tables = [part for table in self._plan.tables for part in table.parts()]
+        problem = Problem(self._rhs, self._kernel, find_breaks(self._rates, tables, 0, times[-1]), self._plan.read_from)
+        states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
         return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)

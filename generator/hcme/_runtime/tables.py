@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .layout import interleave
-from .process import Rates
+from .process import Rates, When
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class CaseTable(Tabulated):
     def parts(self) -> list["CaseTable"]:
         return [self]
 
-    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+    def sums(self, rates: Rates, t: When) -> np.ndarray:
         """The sums over the neighbours, [node, case, sum]."""
         raise NotImplementedError
 
@@ -73,7 +73,7 @@ class RateTable(CaseTable):
         self.arcs = arcs[:1] if self.shared else arcs
         super().__init__(rates, nodes[: len(self.arcs)], len(rungs[-1].state) if rungs else 1, lanes)
 
-    def sums(self, rates: Rates, t: Any) -> np.ndarray:
+    def sums(self, rates: Rates, t: When) -> np.ndarray:
         added = rates.contributions(self.arcs, t)
         sums = np.zeros((len(self.nodes), 1, added.shape[-1]))
         for place, rung in enumerate(self.rungs):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._model.files import ModelLike, define
+from .._runtime.breaks import find_breaks
 from .._runtime.process import Rates
 from .._runtime.result import Recorder, Result
 from .._runtime.start import start_table
@@ -46,8 +47,8 @@ def exact(
         )
     y0 = reduce(np.kron, start_table(rates, init, exceptions))
     equation, recorder = MasterEquation(rates), Recorder(rates, times, nodes, edges, 1 / size)
-    problem = Problem(equation.rhs, NumpyVectors, rates.switch_times(), rates.process.timed)
-    states = integrate_to(problem, y0, times, method, rtol, atol, progress)
+    problem = Problem(equation.rhs, NumpyVectors, find_breaks(rates, equation.tables, 0, times[-1]))
+    states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
     return recorder.gather((equation.read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol) + 1e-9)
 
 

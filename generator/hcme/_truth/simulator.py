@@ -1,9 +1,11 @@
 """The compiled simulator's view of one graph: its input arrays, and the tallies of its runs."""
 
+from contextlib import suppress
 from types import ModuleType
 
 import numpy as np
 
+from .._runtime.breaks import find_breaks
 from .._runtime.process import Rates, stacked
 
 # Rates that depend on time are bounded anew in at least this many windows.
@@ -19,8 +21,10 @@ class Simulator:
         arcs = np.arange(len(network.head))
         stops = times
         if process.timed:
-            stops = np.union1d(np.union1d(times, rates.switch_times()), np.linspace(0, times[-1], WINDOWS + 1))
-            stops = stops[(stops >= 0) & (stops <= times[-1])]
+            stops = np.union1d(times, np.linspace(0, times[-1], WINDOWS + 1))
+            # The simulation is right without the breaks; they only tighten its bounds.
+            with suppress(ValueError):
+                stops = np.union1d(stops, find_breaks(rates, [], 0, times[-1]))
         of_node = [rates.of_node[name] for name in [*process.parameters, *process.node, "degree"]]
         at_arcs = rates.at_arcs(arcs, 0)
         weights = [rates.observable_weights(t) for t in (times if process.timed_observables else times[:1])]
