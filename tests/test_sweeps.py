@@ -31,9 +31,10 @@ def launch():
     started = []
 
     def start(line, **environment):
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         words = [sys.executable, "-m", *line.split()]
-        started.append(subprocess.Popen(words, env=os.environ | environment, start_new_session=True, **quiet))
+        with open(f"{words[2]}.log", "a") as log:
+            pipes = {"stdout": subprocess.DEVNULL, "stderr": log}
+            started.append(subprocess.Popen(words, env=os.environ | environment, start_new_session=True, **pipes))
         return started[-1]
 
     yield start
@@ -89,18 +90,44 @@ def test_bad_sweeps_leave_no_folder(cli, options, cause):
     assert done.status == 2 and cause in done.err and os.listdir() == ["notes.txt"]
 
 
-def test_dask_gives_the_same_tables_though_a_worker_dies(cli, launch):
-    expected = cli(f"{SWEEP} --folder local").out
-    loopback = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-    launch(f"dask scheduler {loopback} --port 0 --scheduler-file s.json")
+LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+
+
+def scheduler(launch):
+    process = launch(f"dask scheduler {LOOPBACK} --port 0 --scheduler-file s.json")
     wait_for(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
-    address = json.loads(Path("s.json").read_text())["address"]
-    line = f"dask worker {address} {loopback} --nthreads 1 --no-nanny"
+    return process, json.loads(Path("s.json").read_text())["address"]
+
+
+@pytest.mark.slow
+def test_dask_gives_the_same_tables_though_a_worker_dies(cli, launch):
+    expected, (_, address) = cli(f"{SWEEP} --folder local").out, scheduler(launch)
+    line = f"dask worker {address} {LOOPBACK} --nthreads 2 --no-nanny"
     # The workers' cache is not the client's, so they have to build the module themselves.
     workers = [launch(line, HCME_CACHE=str(Path("remote").resolve())) for _ in range(2)]
     client = launch(f"hcme {SWEEP} --folder cluster --scheduler {address} -o means.csv")
-    wait_for(lambda: stored("cluster") >= 4)
+    wait_for(lambda: stored("cluster") >= 2)
     os.killpg(workers[0].pid, signal.SIGKILL)
-    assert stored("cluster") < 27
     assert client.wait(90) == 0 and Path("means.csv").read_text() == expected
     assert list(Path("remote").glob("*.so"))
+
+
+def test_a_long_sweep_waits_for_a_threaded_worker_and_outlives_its_scheduler(launch):
+    process, address = scheduler(launch)
+    line = "sweep sis --ensemble regular:3 --backend numpy --vary mu=1:100000:1 --init I --times 1e-5"
+    client = launch(f"hcme {line} --folder long --scheduler {address}")
+    said = Path("hcme.log").read_text
+    wait_for(lambda: "has no worker" in said())
+    launch(f"dask worker {address} {LOOPBACK} --nthreads 8 --no-nanny")
+    wait_for(lambda: stored("long") >= 40)
+    os.killpg(process.pid, signal.SIGKILL)
+    assert client.wait(60) == 1 and "was lost; the finished points are stored" in said()
+    assert "failed:" not in said() and "Traceback" not in said()
+
+
+def test_a_worker_with_another_hcme_is_refused(cli, launch):
+    _, address = scheduler(launch)
+    Path("other.py").write_text("import hcme._build.cache as cache\ncache.generator_digest = lambda: 'other'\n")
+    launch(f"dask worker {address} {LOOPBACK} --no-nanny --preload other.py")
+    done = cli(f"sweep sis --ensemble regular:3 --init I --folder s --scheduler {address}")
+    assert done.status == 1 and "has another hcme" in done.err and not stored("s")

@@ -2,10 +2,17 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
 from typing import Any
+
+# The warnings module's own catching is one for all threads, so a sweep's point gathers its notices here.
+GATHERED: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 def notify(message: str) -> None:
+    if (gathered := GATHERED.get()) is not None:
+        gathered.append(message)
+        return
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):

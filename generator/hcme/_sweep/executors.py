@@ -1,4 +1,4 @@
-"""Where points run. Each executor yields (point, record) as points finish, in any order."""
+"""Points on local processes. An executor yields (point, record) as points finish, in any order."""
 
 import queue
 import signal
@@ -48,29 +48,3 @@ def on_processes(study: Study, points: list[Point], workers: int) -> Finished:
         todo.clear()
         for pool in list(pools.values()):
             pool.shutdown(kill_workers=True)
-
-
-def on_dask(study: Study, points: list[Point], address: str) -> Finished:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise RuntimeError("a scheduler needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        client = Client(address, set_as_default=False, timeout=15)
-    except OSError as error:
-        raise RuntimeError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-    with client:
-        # A task rather than scattered data, so that the scheduler can make it again if its worker dies.
-        shared = client.submit(_same, study, pure=False)
-        futures = {client.submit(evaluate, shared, point, pure=False): point for point in points}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                record = future.result()
-            except Exception as error:  # as above
-                record = {"error": f"the worker failed: {error!r:.300}"}
-            yield futures.pop(future), record
-            future.release()
-
-
-def _same(study: Study) -> Study:
-    return study

@@ -11,6 +11,7 @@ from typing import Any
 from .._driver import check_method, choose_method
 from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
+from .._graphs.objects import by_label, settings_by_label
 from .._graphs.random_graphs import is_random
 from .._model.files import ModelLike, define
 from .._names import unknown
@@ -20,10 +21,12 @@ from .._runtime.average_system import check_alike
 from .._runtime.process import finite
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times
-from .._runtime.system import ATOL, RTOL, thread_count
+from .._runtime.system import ATOL, RTOL
+from .._runtime.threads import core_count, thread_count
 from .._truth.setting import check_one_of, rates_on
 from .._truth.simulate import ENSEMBLE_SIZE
-from .executors import on_dask, on_processes
+from .cluster import on_dask
+from .executors import on_processes
 from .folder import Folder, describe, fingerprint
 from .point import Point, Study
 from .summary import Sweep, table_lines, tabulate
@@ -82,8 +85,16 @@ def sweep(
         options = {"max_degree": max_degree, "rtol": rtol, "atol": atol, "method": method}
     graph = graph if ensemble or is_random(graph) else load_graph(graph, model=model)
     times = check_times(times).tolist()
-    given = exceptions or {}, parameters or {}, times, check_seed(seed), simulate, backend, options
-    study = Study(model, chosen, graph, weights, init, *given)
+    given = (
+        by_label(exceptions) or {},
+        settings_by_label(parameters),
+        times,
+        check_seed(seed),
+        simulate,
+        backend,
+        options,
+    )
+    study = Study(model, chosen, graph, weights, by_label(init), *given)
     _check_inputs(study)
 
     description = describe(study) | {"vary": describe(list(grid.items())), "samples": samples}
@@ -92,7 +103,11 @@ def sweep(
     store = Folder(Path(folder or f"sweep-{fingerprint(description)[:8]}"), description)
     records = {point.number: store.load(point.number) for point in points}
     todo, failures = [point for point in points if not records[point.number]], {}
-    finished = on_dask(study, todo, scheduler) if scheduler else on_processes(study, todo, thread_count(workers))
+    finished = (
+        on_dask(study, todo, scheduler)
+        if scheduler
+        else on_processes(study, todo, thread_count(core_count() if workers is None else workers))
+    )
     with closing(finished):
         for count, (point, record) in enumerate(finished if todo else (), len(points) - len(todo) + 1):
             if "error" in record:

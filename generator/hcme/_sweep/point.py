@@ -1,6 +1,5 @@
 """One point of a sweep. It carries all that it needs, since a worker may share no disk with the client."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from .._driver import build, solve
 from .._graphs.load import graph as load_graph
 from .._model.definition import Definition
+from .._notices import GATHERED
 from .._report.output import curves
 from .._sets.method import Method
 from .._truth.simulate import simulate
@@ -42,16 +42,18 @@ class Point:
 
 def evaluate(study: Study, point: Point) -> dict[str, Any]:
     """The point's curves, or the reason that it failed."""
-    with warnings.catch_warnings(record=True) as notices:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            result = _run(study, point)
-        except (ValueError, RuntimeError, MemoryError) as error:
-            return {"error": str(error) or type(error).__name__}
+    notices: list[str] = []
+    token = GATHERED.set(notices)
+    try:
+        result = _run(study, point)
+    except (ValueError, RuntimeError, MemoryError) as error:
+        return {"error": str(error) or type(error).__name__}
+    finally:
+        GATHERED.reset(token)
     record: dict[str, Any] = {"curves": {name: curve.tolist() for name, curve in curves(result).items()}}
     if result.errors is not None:
         record["errors"] = {name: np.where(np.isnan(c), None, c).tolist() for name, c in curves(result.errors).items()}  # type: ignore[call-overload]
-    return record | {"surviving": result.surviving, "notices": [str(notice.message) for notice in notices]}
+    return record | {"surviving": result.surviving, "notices": notices}
 
 
 def _run(study: Study, point: Point) -> Any:
