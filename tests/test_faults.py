@@ -62,11 +62,9 @@ def test_a_failed_write_leaves_the_old_file():
     assert os.listdir() == ["out.csv"] and Path("out.csv").read_text() == "old"
 
 
-def test_a_killed_build_then_many_at_once_without_openmp(cli):
+def test_a_killed_build_then_many_at_once(cli):
     expected, real = cli(RUN).out, shutil.which(compiler.compiler()[0])
-    cc = script(
-        "cc", f'case "$*" in *-fopenmp*) exit 1;; *source.c*) echo >> {os.getcwd()}/builds;; esac\nexec {real} "$@"'
-    )
+    cc = script("cc", f'case "$*" in *source.c*) echo >> {os.getcwd()}/builds;; esac\nexec {real} "$@"')
     environment = {"HCME_CACHE": "cache", "CC": cc, "TMPDIR": os.getcwd()}
     doomed = start(RUN, **environment)
     while not Path("builds").exists():
@@ -112,3 +110,17 @@ def test_another_processor_gets_its_own_binary(monkeypatch):
         with pytest.raises(SystemExit):
             cache.extension("pass")
     assert len(set(names)) == 2
+
+
+def test_the_cache_may_be_deleted_during_a_build(cli):
+    real = shutil.which(compiler.compiler()[0])
+    cc = script("cc", f'rm -rf {os.getcwd()}/cache\nexec {real} -O0 "$@" -O0')
+    out, said = start(RUN, HCME_CACHE="cache", CC=cc).communicate()
+    assert not said and float(out.split(",")[-2]) == pytest.approx(float(cli(RUN).rows[0]["I"]), abs=1e-12)
+
+
+def test_a_kernel_that_cannot_be_loaded_gives_way_to_numpy(cli, monkeypatch):
+    expected = cli(f"{RUN} --backend numpy").out
+    monkeypatch.setenv("CC", script("cc", "echo broken > built.so"))
+    done = cli(RUN)
+    assert done.out == expected and "cannot be built or loaded" in done.err
