@@ -31,6 +31,7 @@ The model's rates and the method's sets are in the last two parts of this file. 
 sets out, close them and integrate them, and are the same for every model.
 """
 
+import copy
 import difflib
 import math
 import os
@@ -40,11 +41,13 @@ import threading
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -54,7 +57,14 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 # ----------------------------------------------------------------------------------------------------------------------
 
 
+# The warnings module's own catching is one for all threads, so a sweep's point gathers its notices here.
+GATHERED: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+
+
 def notify(message: str) -> None:
+    if (gathered := GATHERED.get()) is not None:
+        gathered.append(message)
+        return
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):
@@ -168,6 +178,519 @@ class Graph:
     @cached_property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         return [(self.labels[a], self.labels[b]) for a, b in zip(self.sources.tolist(), self.targets.tolist())]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The names that people give to the columns of an edge table.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+SURE_ENDS = [
+    (first + suffix, second + suffix)
+    for first, second in (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
+    for suffix in ("", "id", "node", "nodeid")
+]
+# These could also be labels, so they make a header only if no other row has labels like them.
+LIKELY_ENDS = [
+    *(("u", "v"), ("i", "j"), ("ego", "alter"), ("sender", "receiver"), ("sender", "recipient"), ("src", "dest")),
+    *(
+        (stem + first, stem + second)
+        for stem in ("node", "vertex", "id", "person", "user", "actor", "v", "x")
+        for first, second in ("12", "ab", "ij")
+    ),
+    ("start", "end"),
+]
+ALL_ENDS = SURE_ENDS + LIKELY_ENDS
+
+
+def header_key(cell: str) -> str:
+    return re.sub(r"[\s_\-.#]", "", cell).casefold()
+
+
+def column_of(header: list[str], name: str) -> int | None:
+    """The column with this name, or else the only one that differs from it in case."""
+    if name in header:
+        return header.index(name)
+    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def named_ends(row: Sequence[str], pairs: Sequence[tuple[str, str]]) -> tuple[int, int] | None:
+    keys = [header_key(cell) for cell in row]
+    return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
+
+
+def is_time_or_index(name: str) -> bool:
+    words = "t|ts|day|year|week|step|when|start|begin|end|stop|onset|terminus|index|unnamed:0|(.*time|date).*|"
+    return bool(re.fullmatch(words, header_key(name)))
+
+
+def column_names(columns: str | Sequence[str] | None) -> list[str] | None:
+    """What --columns says: a name for each column, with _ for one to skip."""
+    if columns is None:
+        return None
+    names = [str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
+    used = [name for name in names if name != "_"]
+    if not {"source", "target"} <= set(used) or len(set(used)) < len(used) or "" in used:
+        raise ValueError("--columns names source, target and any quantities once each, and _ for the rest")
+    return names
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Graphs from Python objects.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def as_edge_list(
+    graph: Any,
+    edge_names: Collection[str],
+    node_names: Collection[str],
+    columns: Sequence[str] | None = None,
+    merging: bool = True,
+) -> EdgeList:
+    """From a networkx graph, a pandas frame, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
+    if hasattr(graph, "iloc") and hasattr(graph, "columns"):
+        return _from_frame(graph, edge_names, columns)
+    if hasattr(graph, "edge_data"):
+        return graph
+    if hasattr(graph, "is_directed"):
+        place = {label: number for number, label in enumerate(graph)}
+        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
+        if merging and graph.is_multigraph() and (extra := len(edges) - len({e[:2] for e in edges})):
+            notify(f"{extra} parallel edge(s) are merged; hcme.graph(graph, weights='count') weighs by their number")
+        return EdgeList(
+            list(place),
+            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
+            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
+            graph.is_directed(),
+            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
+            _attributes("node", nodes, node_names, node_names),
+        )
+    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
+        raise ValueError("the graph must be a networkx graph, a pandas frame, or a square NumPy or SciPy matrix")
+    return _from_matrix(graph, range(graph.shape[0]))
+
+
+def _from_matrix(graph: Any, labels: Sequence[Hashable]) -> EdgeList:
+    from scipy import sparse
+
+    matrix = sparse.csr_array(graph, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
+        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
+    directed = bool((matrix != matrix.T).nnz)
+    if directed:
+        notify("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j")
+    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
+    weights = {"weight": entries.data.astype(float)}
+    return EdgeList(labels, entries.row, entries.col, directed, weights, weighed_by="the entries")
+
+
+def _from_frame(frame: Any, edge_names: Collection[str], columns: Sequence[str] | None) -> EdgeList:
+    """An adjacency frame has the same labels down and across, in any order. Any other is a table of edges."""
+    header, down = list(columns or map(str, frame.columns)), list(map(str, frame.index))
+    ends = named_ends(header, ALL_ENDS)
+    if not columns and len(set(header)) == len(header) and sorted(down) == sorted(header):
+        place = {label: number for number, label in enumerate(header)}
+        return _from_matrix(frame.iloc[:, [place[label] for label in down]].to_numpy(float), frame.index.tolist())
+    if not ends and len(down) == len(header) and down == list(map(str, range(len(down)))):
+        return _from_matrix(frame.to_numpy(float), frame.columns.tolist())
+    if (not ends and len(header) != 2) or len(header) > frame.shape[1]:
+        raise ValueError(
+            "a frame needs the same labels down and across, or the columns source and target; "
+            "hcme.graph(frame, columns=…) names them"
+        )
+    pairs = frame.iloc[:, list(ends or (0, 1))]
+    if pairs.isna().any(axis=None):
+        raise ValueError("an edge in the frame lacks one of its ends")
+    places: dict[Hashable, int] = {}
+    cells = zip(pairs.iloc[:, 0].tolist(), pairs.iloc[:, 1].tolist())
+    nodes = np.array([places.setdefault(cell, len(places)) for pair in cells for cell in pair], dtype=np.int64)
+    found = {name: column_of(header, name) for name in sorted({*edge_names, "weight"})}
+    data = {name: frame.iloc[:, c].to_numpy(float, na_value=np.nan) for name, c in found.items() if c is not None}
+    if any(np.isinf(values).any() for values in data.values()):
+        raise ValueError("the frame has a value that is not a finite number")
+    return EdgeList(list(places), nodes[::2], nodes[1::2], False, data)
+
+
+def by_label(value: Any) -> Any:
+    """A pandas Series as {label: value}, and a frame as {row's label: {column: value}}. Anything else as it is."""
+    if not hasattr(value, "iloc"):
+        return value
+    if not value.index.is_unique:
+        raise ValueError(f"the label {value.index[value.index.duplicated()][0]!r} is in the pandas index twice")
+    return value.to_dict("index") if hasattr(value, "columns") else value.to_dict()
+
+
+def settings_by_label(settings: Any) -> dict[str, Any]:
+    """Parameters by name, which may be the columns of a frame."""
+    return {} if settings is None else {name: by_label(value) for name, value in settings.items()}
+
+
+def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name in sorted(names):
+        given = [number for number, item in enumerate(items) if name in item[-1]]
+        if not given:
+            continue
+        columns[name] = np.full(len(items), np.nan)
+        for number in given if name in used else ():
+            try:
+                columns[name][number] = value = float(items[number][-1][name])
+            except (TypeError, ValueError):
+                value = np.nan
+            if value - value != 0:
+                *ends, data = items[number]
+                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
+    return columns
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Messages about names that were not recognised.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> str:
+    """Say that `name` is not among `known`, and offer the nearest one."""
+    choices = [str(choice) for choice in known]
+    folded = {choice.casefold(): choice for choice in choices[:20_000]}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    message = f"unknown {kind} {name!r}"
+    if near:
+        message += f"; did you mean {folded[near[0]]!r}?"
+    if 0 < len(choices) <= 16:
+        message += f" (known: {', '.join(choices)})"
+    return message
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Interval arithmetic over windows of time. A model's NumPy functions run on a `Span` as they do on an array.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+# Why a window is too wide: a function may turn too quickly within it, or may jump or have a kink there.
+ROUGH, BROKEN = 1, 2
+# A function's argument may change by this much within a window. Beyond ±FLAT an exponential has no say.
+SWEEP, FLAT = 2.0, 46.0
+
+
+class Span(NDArrayOperatorsMixin):
+    """Bounds on a value in each of some windows, and the `doubts` that each leaves."""
+
+    def __init__(self, low: Any, high: Any, doubts: Any = 0) -> None:
+        self.low, self.high, self.doubts = np.fmax(low, -np.inf), np.fmin(high, np.inf), doubts
+
+    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> "Span":
+        spans = list(map(as_span, operands))
+        low, high, doubts = _RULES[function.__name__](*spans)
+        for span in spans:
+            doubts = doubts | span.doubts
+        # What is constant in a window hides nothing there, whatever went into it.
+        return Span(low, high, np.where(low == high, 0, doubts))
+
+    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> "Span":
+        """np.where, the one function of a model that is no ufunc."""
+        holds, then, otherwise = as_span(operands[0]) != 0, as_span(operands[1]), as_span(operands[2])
+        may, may_not = holds.high > 0, holds.low < 1
+        low = np.minimum(np.where(may, then.low, np.inf), np.where(may_not, otherwise.low, np.inf))
+        high = np.maximum(np.where(may, then.high, -np.inf), np.where(may_not, otherwise.high, -np.inf))
+        return Span(low, high, holds.doubts | may * then.doubts | may_not * otherwise.doubts)
+
+
+Bounds = tuple[Any, Any, Any]
+
+
+def as_span(value: Any) -> Span:
+    return value if isinstance(value, Span) else Span(value, value)
+
+
+def _rising(function: Callable[..., Any], least: float = -np.inf) -> Callable[[Span], Bounds]:
+    return lambda a: (function(np.maximum(a.low, least)), function(np.maximum(a.high, least)), 0)
+
+
+def _stepping(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
+    return lambda a: (function(a.low), function(a.high), BROKEN)
+
+
+def _swept(low: Any, high: Any) -> Any:
+    return ROUGH * (np.clip(high, -FLAT, FLAT) - np.clip(low, -FLAT, FLAT) > SWEEP)
+
+
+def _exponential(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
+    return lambda a: (function(a.low), function(a.high), _swept(a.low, a.high))
+
+
+def _size(a: Span) -> Span:
+    return Span(np.maximum(0, np.maximum(a.low, -a.high)), np.maximum(-a.low, a.high))
+
+
+def _product(a: Span, b: Span) -> Bounds:
+    corners = [np.where((x == 0) | (y == 0), 0, x * y) for x in (a.low, a.high) for y in (b.low, b.high)]
+    return np.minimum.reduce(corners), np.maximum.reduce(corners), 0
+
+
+def _power(a: Span, b: Span) -> Bounds:
+    whole = (b.low == b.high) & (b.low % 1 == 0)
+    size, even = _size(a), whole & (b.low % 2 == 0)
+    low = np.where(even, size.low, np.where(whole, a.low, np.maximum(a.low, 0))) + 0.0
+    high = np.where(even, size.high, np.where(whole, a.high, np.maximum(a.high, 0))) + 0.0
+    corners = [np.power(x, n) for x in (low, high) for n in (b.low, b.high)]
+    pole = (b.low < 0) & (low < 0) & (high >= 0)
+    # A low power has no narrow peak. Any other is the exponential of a logarithm.
+    logarithm = _product(Span(np.log(size.low), np.log(size.high)), b)
+    doubts = np.where((b.low == b.high) & (b.low >= 0) & (b.low <= 4), 0, _swept(*logarithm[:2]))
+    least, most = np.minimum.reduce(corners), np.maximum.reduce(corners)
+    return np.where(pole, -np.inf, least), np.where(pole, np.inf, most), doubts
+
+
+def _ratio(a: Span, b: Span) -> Bounds:
+    corners, pole = [x / y for x in (a.low, a.high) for y in (b.low, b.high)], (b.low <= 0) & (b.high >= 0)
+    pole = pole & ((a.low != 0) | (a.high != 0))
+    doubts = _swept(np.log(_size(b).low), np.log(_size(b).high))
+    return np.where(pole, -np.inf, np.fmin.reduce(corners)), np.where(pole, np.inf, np.fmax.reduce(corners)), doubts
+
+
+def _wave(function: Callable[..., Any], crest: float) -> Callable[[Span], Bounds]:
+    def bounds(a: Span) -> Bounds:
+        first, last, ends = (
+            a.low / (2 * np.pi) - crest,
+            a.high / (2 * np.pi) - crest,
+            (function(a.low), function(a.high)),
+        )
+        low = np.where(np.floor(last - 0.5) >= first - 0.5, -1, np.minimum(*ends))
+        return low, np.where(np.floor(last) >= first, 1, np.maximum(*ends)), ROUGH * (a.high - a.low > SWEEP)
+
+    return bounds
+
+
+def _remainder(a: Span, b: Span) -> Bounds:
+    turns = np.floor(a / b)
+    within, once = a - b * turns, turns.low == turns.high
+    low, high = np.where(once, within.low, np.minimum(b.low, 0)), np.where(once, within.high, np.maximum(b.high, 0))
+    return low, high, turns.doubts
+
+
+def _crossing(a: Span, b: Span) -> Any:
+    return BROKEN * ((a.low < b.high) & (b.low < a.high))
+
+
+def _equal(a: Span, b: Span) -> Bounds:
+    return 1.0 * ((a.high <= b.low) & (b.high <= a.low)), 1.0 * ((a.low <= b.high) & (b.low <= a.high)), BROKEN
+
+
+_RULES: dict[str, Callable[..., Bounds]] = {
+    "add": lambda a, b: (a.low + b.low, a.high + b.high, 0),
+    "subtract": lambda a, b: (a.low - b.high, a.high - b.low, 0),
+    "negative": lambda a: (-a.high, -a.low, 0),
+    "multiply": _product,
+    "divide": _ratio,
+    "power": _power,
+    "remainder": _remainder,
+    "absolute": lambda a: (_size(a).low, _size(a).high, _crossing(a, as_span(0.0))),
+    "minimum": lambda a, b: (np.minimum(a.low, b.low), np.minimum(a.high, b.high), _crossing(a, b)),
+    "maximum": lambda a, b: (np.maximum(a.low, b.low), np.maximum(a.high, b.high), _crossing(a, b)),
+    "less": lambda a, b: (1.0 * (a.high < b.low), 1.0 * (a.low < b.high), BROKEN),
+    "less_equal": lambda a, b: (1.0 * (a.high <= b.low), 1.0 * (a.low <= b.high), BROKEN),
+    "greater": lambda a, b: _RULES["less"](b, a),
+    "greater_equal": lambda a, b: _RULES["less_equal"](b, a),
+    "equal": _equal,
+    "not_equal": lambda a, b: (1 - _equal(a, b)[1], 1 - _equal(a, b)[0], BROKEN),
+    "cosh": lambda a: (np.cosh(_size(a).low), np.cosh(_size(a).high), _swept(a.low, a.high)),
+    "cos": _wave(np.cos, 0),
+    "sin": _wave(np.sin, 0.25),
+    **{function.__name__: _exponential(function) for function in (np.exp, np.sinh, np.tanh)},
+    **{function.__name__: _rising(function, 0) for function in (np.log, np.sqrt)},
+    **{function.__name__: _stepping(function) for function in (np.floor, np.ceil, np.sign)},
+}
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# A model's rates as NumPy functions, and their values on one graph.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+Values = dict[str, Any]
+# A time; or a window of time, and which bound over it is wanted: "low" or "high".
+When = float | tuple[Span, str]
+# Rounding can push a rate that should vanish this far below zero.
+RATE_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Process:
+    """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
+
+    `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
+    `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
+    `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
+    not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
+    """
+
+    name: str
+    states: tuple[str, ...]
+    jumps: tuple[tuple[int, int], ...]
+    parameters: Mapping[str, float]
+    node: Mapping[str, float]
+    edge: Mapping[str, float]
+    summands: Callable[[Values], list[list[Any]]]
+    rates: Callable[[Values, Any], list[Any]]
+    drives: Callable[[Values], list[Any]]
+    node_observables: Callable[[Values], dict[str, list[Any]]]
+    edge_observables: Callable[[Values], dict[str, list[Any]]]
+    observables: tuple[str, ...]
+    nonlinear: tuple[int, ...]
+    nonlinear_sums: tuple[int, ...]
+    timed: bool
+    timed_sums: bool
+    timed_observables: bool
+    entangled: bool
+    timed_names: tuple[str, ...]
+    sum_names: tuple[str, ...]
+
+    @cached_property
+    def defaults(self) -> dict[str, float]:
+        return {**self.parameters, **self.node, **self.edge}
+
+
+def finite(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite and numeric, not {value!r:.80}")
+    return array
+
+
+def opened(t: When) -> tuple[Any, Callable[[Any], Any]]:
+    """The value for `t` in a model's functions, and what makes numbers of their results."""
+    return (t[0], lambda value: getattr(as_span(value), t[1])) if isinstance(t, tuple) else (t, lambda value: value)
+
+
+def place_of(graph: Graph, label: Hashable) -> int:
+    if label not in graph.places:
+        raise ValueError(unknown("node", label, graph.labels) + "; tables and pandas objects are matched by label")
+    return graph.places[label]
+
+
+def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Numbers and arrays, broadcast to `shape` and set side by side on a last axis."""
+    table = np.empty((*shape, len(columns)))
+    for place, column in enumerate(columns):
+        table[..., place] = column
+    return table
+
+
+class Rates:
+    """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number."""
+
+    def __init__(self, process: Process, graph: Graph, settings: Any) -> None:
+        self.process, self.graph, self.network = process, graph, graph.network
+        self.q, settings = len(process.states), settings_by_label(settings)
+        defaults = process.defaults
+        for name in settings:
+            if name not in defaults:
+                raise ValueError(unknown("parameter", name, defaults))
+        self.of_node: Values = {}
+        self.of_edge: Values = {}
+        for name, default in defaults.items():
+            self._set(name, settings.get(name, default), default)
+        self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
+        self.uniform = len(self.settings) == len(defaults) and not graph.directed
+        heard = self.network.tail[graph.arc_edge >= 0]
+        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
+
+    def _set(self, name: str, setting: Any, default: float) -> None:
+        process, graph = self.process, self.graph
+        given = (graph.edge_data if name in process.edge else graph.node_data if name in process.node else {}).get(name)
+        if name in process.node and isinstance(setting, Mapping):
+            given = np.full(self.network.size, np.nan) if given is None else given.copy()
+            given[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
+            setting = default
+        value = finite(name, setting)
+        if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
+            raise ValueError(f"{name} takes one number" + ", or one for each node" * (name in process.node))
+        if given is not None and len(given) and not value.ndim:
+            value = np.where(np.isnan(given), value, given)
+        if value.ndim and (value == value[0]).all():
+            value = value[0]
+        (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
+
+    def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
+        when = t if isinstance(t, Span) else np.float64(t)
+        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": when}
+
+    def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
+        edges = self.graph.arc_edge[arcs]
+        own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
+        return self.at_nodes(self.network.tail[arcs], t) | own
+
+    def contributions(self, arcs: np.ndarray, t: When) -> np.ndarray:
+        """What the head of each arc adds to the sums of its tail, as [*arcs.shape, state, sum]."""
+        when, bound = opened(t)
+        with np.errstate(all="ignore"):
+            summands = self.process.summands(self.at_arcs(arcs, when))
+        table = stacked([bound(by_state[v]) for v in range(self.q) for by_state in summands], arcs.shape)
+        table[self.graph.arc_edge[arcs] < 0] = 0
+        return table.reshape(*arcs.shape, self.q, len(summands))
+
+    def evaluate(self, nodes: np.ndarray, sums: np.ndarray, t: float) -> np.ndarray:
+        """The rates [node, row, jump] for sums [node, row, sum]."""
+        with np.errstate(all="ignore"):
+            rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
+        return stacked(rates, sums.shape[:2])
+
+    def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
+        if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
+            node, row, jump = np.argwhere(~((rates >= -RATE_ROUNDING) & (rates < np.inf)))[0]
+            raise self.bad_rate(nodes[node], jump, rates[node, row, jump], t)
+        return np.maximum(rates, 0)
+
+    def bad_rate(self, node: int, jump: int, rate: float, t: float) -> ValueError:
+        source, target = (self.process.states[state] for state in self.process.jumps[jump])
+        values = self.at_nodes(np.array(node), t) | self.settings
+        shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '
+        message += f"{self.graph.labels[node]!r} ({shown}); a rate must be finite and not negative"
+        if not np.isfinite(rate):
+            message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
+        return ValueError(message)
+
+    def timed_terms(self) -> list[tuple[Values, Callable[[Values], list[Any]]]]:
+        """The terms of the sums as functions, each with the values that it meets."""
+        heard = self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)
+        return [(heard, lambda v: [term for terms in self.process.summands(v) for term in terms])]
+
+    def shares_sets_with(self, other: "Rates") -> bool:
+        """Whether a plan that was laid out for these rates serves the others too."""
+        own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
+        changed = [name for name in own if not np.array_equal(own[name], new[name])]
+        in_sums = [name for name in changed if name in self.process.sum_names]
+        if any(own[name].ndim != new[name].ndim for name in changed):
+            return False
+        return not (in_sums and self.process.nonlinear)
+
+    def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """By name: the value [node, state], and the value [edge, source's state, target's state]."""
+        graph, q = self.graph, self.q
+
+        def heard(arcs: np.ndarray) -> dict[str, np.ndarray]:
+            tables = self.process.edge_observables(self.at_arcs(arcs, t))
+            return {name: stacked(table, arcs.shape).reshape(-1, q, q) for name, table in tables.items()}
+
+        nodes = np.arange(len(graph.labels))
+        with np.errstate(all="ignore"):
+            tables = self.process.node_observables(self.at_nodes(nodes, t))
+            of_nodes = {name: stacked(table, nodes.shape) for name, table in tables.items()}
+            of_edges = {name: table.swapaxes(1, 2) for name, table in heard(graph.edge_arc).items()}
+            if not graph.directed:
+                back = heard(self.network.reverse[graph.edge_arc])
+                of_edges = {name: (table + back[name]) / 2 for name, table in of_edges.items()}
+        for name, table in [*of_nodes.items(), *of_edges.items()]:
+            if not np.isfinite(table).all():
+                raise ValueError(f"the observable {name!r} is not finite for some states at t = {t:g}")
+        return of_nodes, of_edges
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -623,515 +1146,6 @@ class Sums:
             terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
         )
         return sums
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# The names that people give to the columns of an edge table.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-SURE_ENDS = [
-    (first + suffix, second + suffix)
-    for first, second in (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
-    for suffix in ("", "id", "node", "nodeid")
-]
-# These could also be labels, so they make a header only if no other row has labels like them.
-LIKELY_ENDS = [
-    *(("u", "v"), ("i", "j"), ("ego", "alter"), ("sender", "receiver"), ("sender", "recipient"), ("src", "dest")),
-    *(
-        (stem + first, stem + second)
-        for stem in ("node", "vertex", "id", "person", "user", "actor", "v", "x")
-        for first, second in ("12", "ab", "ij")
-    ),
-    ("start", "end"),
-]
-ALL_ENDS = SURE_ENDS + LIKELY_ENDS
-
-
-def header_key(cell: str) -> str:
-    return re.sub(r"[\s_\-.#]", "", cell).casefold()
-
-
-def column_of(header: list[str], name: str) -> int | None:
-    """The column with this name, or else the only one that differs from it in case."""
-    if name in header:
-        return header.index(name)
-    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
-
-
-def named_ends(row: Sequence[str], pairs: Sequence[tuple[str, str]]) -> tuple[int, int] | None:
-    keys = [header_key(cell) for cell in row]
-    return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
-
-
-def is_time_or_index(name: str) -> bool:
-    words = "t|ts|day|year|week|step|when|start|begin|end|stop|onset|terminus|index|unnamed:0|(.*time|date).*|"
-    return bool(re.fullmatch(words, header_key(name)))
-
-
-def column_names(columns: str | Sequence[str] | None) -> list[str] | None:
-    """What --columns says: a name for each column, with _ for one to skip."""
-    if columns is None:
-        return None
-    names = [str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
-    used = [name for name in names if name != "_"]
-    if not {"source", "target"} <= set(used) or len(set(used)) < len(used) or "" in used:
-        raise ValueError("--columns names source, target and any quantities once each, and _ for the rest")
-    return names
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# Graphs from Python objects.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-def as_edge_list(
-    graph: Any,
-    edge_names: Collection[str],
-    node_names: Collection[str],
-    columns: Sequence[str] | None = None,
-    merging: bool = True,
-) -> EdgeList:
-    """From a networkx graph, a pandas frame, or an adjacency matrix whose entry [i, j] weighs the edge from i to j."""
-    if hasattr(graph, "iloc") and hasattr(graph, "columns"):
-        return _from_frame(graph, edge_names, columns)
-    if hasattr(graph, "edge_data"):
-        return graph
-    if hasattr(graph, "is_directed"):
-        place = {label: number for number, label in enumerate(graph)}
-        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
-        if merging and graph.is_multigraph() and (extra := len(edges) - len({e[:2] for e in edges})):
-            notify(f"{extra} parallel edge(s) are merged; hcme.graph(graph, weights='count') weighs by their number")
-        return EdgeList(
-            list(place),
-            np.array([place[edge[0]] for edge in edges], dtype=np.int64),
-            np.array([place[edge[1]] for edge in edges], dtype=np.int64),
-            graph.is_directed(),
-            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
-            _attributes("node", nodes, node_names, node_names),
-        )
-    if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
-        raise ValueError("the graph must be a networkx graph, a pandas frame, or a square NumPy or SciPy matrix")
-    return _from_matrix(graph, range(graph.shape[0]))
-
-
-def _from_matrix(graph: Any, labels: Sequence[Hashable]) -> EdgeList:
-    from scipy import sparse
-
-    matrix = sparse.csr_array(graph, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    if matrix.dtype.kind == "c" or not np.isfinite(matrix.data).all():
-        raise ValueError("the adjacency matrix has an entry that is not a finite real number")
-    directed = bool((matrix != matrix.T).nnz)
-    if directed:
-        notify("the matrix is not symmetric, so entry [i, j] is read as an edge from i to j")
-    entries = (matrix if directed else sparse.triu(matrix)).tocoo()
-    weights = {"weight": entries.data.astype(float)}
-    return EdgeList(labels, entries.row, entries.col, directed, weights, weighed_by="the entries")
-
-
-def _from_frame(frame: Any, edge_names: Collection[str], columns: Sequence[str] | None) -> EdgeList:
-    """An adjacency frame has the same labels down and across, in any order. Any other is a table of edges."""
-    header, down = list(columns or map(str, frame.columns)), list(map(str, frame.index))
-    ends = named_ends(header, ALL_ENDS)
-    if not columns and len(set(header)) == len(header) and sorted(down) == sorted(header):
-        place = {label: number for number, label in enumerate(header)}
-        return _from_matrix(frame.iloc[:, [place[label] for label in down]].to_numpy(float), frame.index.tolist())
-    if not ends and len(down) == len(header) and down == list(map(str, range(len(down)))):
-        return _from_matrix(frame.to_numpy(float), frame.columns.tolist())
-    if (not ends and len(header) != 2) or len(header) > frame.shape[1]:
-        raise ValueError(
-            "a frame needs the same labels down and across, or the columns source and target; "
-            "hcme.graph(frame, columns=…) names them"
-        )
-    pairs = frame.iloc[:, list(ends or (0, 1))]
-    if pairs.isna().any(axis=None):
-        raise ValueError("an edge in the frame lacks one of its ends")
-    places: dict[Hashable, int] = {}
-    cells = zip(pairs.iloc[:, 0].tolist(), pairs.iloc[:, 1].tolist())
-    nodes = np.array([places.setdefault(cell, len(places)) for pair in cells for cell in pair], dtype=np.int64)
-    found = {name: column_of(header, name) for name in sorted({*edge_names, "weight"})}
-    data = {name: frame.iloc[:, c].to_numpy(float, na_value=np.nan) for name, c in found.items() if c is not None}
-    if any(np.isinf(values).any() for values in data.values()):
-        raise ValueError("the frame has a value that is not a finite number")
-    return EdgeList(list(places), nodes[::2], nodes[1::2], False, data)
-
-
-def by_label(value: Any) -> Any:
-    """A pandas Series as {label: value}, and a frame as {row's label: {column: value}}. Anything else as it is."""
-    if not hasattr(value, "iloc"):
-        return value
-    if not value.index.is_unique:
-        raise ValueError(f"the label {value.index[value.index.duplicated()][0]!r} is in the pandas index twice")
-    return value.to_dict("index") if hasattr(value, "columns") else value.to_dict()
-
-
-def settings_by_label(settings: Any) -> dict[str, Any]:
-    """Parameters by name, which may be the columns of a frame."""
-    return {} if settings is None else {name: by_label(value) for name, value in settings.items()}
-
-
-def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
-    columns = {}
-    for name in sorted(names):
-        given = [number for number, item in enumerate(items) if name in item[-1]]
-        if not given:
-            continue
-        columns[name] = np.full(len(items), np.nan)
-        for number in given if name in used else ():
-            try:
-                columns[name][number] = value = float(items[number][-1][name])
-            except (TypeError, ValueError):
-                value = np.nan
-            if value - value != 0:
-                *ends, data = items[number]
-                raise ValueError(f"{kind} {ends}: {name} is {data[name]!r}, which is not a finite number")
-    return columns
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# Messages about names that were not recognised.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-def unknown(kind: str, name: object, known: Iterable[object]) -> str:
-    """Say that `name` is not among `known`, and offer the nearest one."""
-    choices = [str(choice) for choice in known]
-    folded = {choice.casefold(): choice for choice in choices[:20_000]}
-    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    message = f"unknown {kind} {name!r}"
-    if near:
-        message += f"; did you mean {folded[near[0]]!r}?"
-    if 0 < len(choices) <= 16:
-        message += f" (known: {', '.join(choices)})"
-    return message
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# Interval arithmetic over windows of time. A model's NumPy functions run on a `Span` as they do on an array.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-# Why a window is too wide: a function may turn too quickly within it, or may jump or have a kink there.
-ROUGH, BROKEN = 1, 2
-# A function's argument may change by this much within a window. Beyond ±FLAT an exponential has no say.
-SWEEP, FLAT = 2.0, 46.0
-
-
-class Span(NDArrayOperatorsMixin):
-    """Bounds on a value in each of some windows, and the `doubts` that each leaves."""
-
-    def __init__(self, low: Any, high: Any, doubts: Any = 0) -> None:
-        self.low, self.high, self.doubts = np.fmax(low, -np.inf), np.fmin(high, np.inf), doubts
-
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> "Span":
-        spans = list(map(as_span, operands))
-        low, high, doubts = _RULES[function.__name__](*spans)
-        for span in spans:
-            doubts = doubts | span.doubts
-        # What is constant in a window hides nothing there, whatever went into it.
-        return Span(low, high, np.where(low == high, 0, doubts))
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> "Span":
-        """np.where, the one function of a model that is no ufunc."""
-        holds, then, otherwise = as_span(operands[0]) != 0, as_span(operands[1]), as_span(operands[2])
-        may, may_not = holds.high > 0, holds.low < 1
-        low = np.minimum(np.where(may, then.low, np.inf), np.where(may_not, otherwise.low, np.inf))
-        high = np.maximum(np.where(may, then.high, -np.inf), np.where(may_not, otherwise.high, -np.inf))
-        return Span(low, high, holds.doubts | may * then.doubts | may_not * otherwise.doubts)
-
-
-Bounds = tuple[Any, Any, Any]
-
-
-def as_span(value: Any) -> Span:
-    return value if isinstance(value, Span) else Span(value, value)
-
-
-def _rising(function: Callable[..., Any], least: float = -np.inf) -> Callable[[Span], Bounds]:
-    return lambda a: (function(np.maximum(a.low, least)), function(np.maximum(a.high, least)), 0)
-
-
-def _stepping(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
-    return lambda a: (function(a.low), function(a.high), BROKEN)
-
-
-def _swept(low: Any, high: Any) -> Any:
-    return ROUGH * (np.clip(high, -FLAT, FLAT) - np.clip(low, -FLAT, FLAT) > SWEEP)
-
-
-def _exponential(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
-    return lambda a: (function(a.low), function(a.high), _swept(a.low, a.high))
-
-
-def _size(a: Span) -> Span:
-    return Span(np.maximum(0, np.maximum(a.low, -a.high)), np.maximum(-a.low, a.high))
-
-
-def _product(a: Span, b: Span) -> Bounds:
-    corners = [np.where((x == 0) | (y == 0), 0, x * y) for x in (a.low, a.high) for y in (b.low, b.high)]
-    return np.minimum.reduce(corners), np.maximum.reduce(corners), 0
-
-
-def _power(a: Span, b: Span) -> Bounds:
-    whole = (b.low == b.high) & (b.low % 1 == 0)
-    size, even = _size(a), whole & (b.low % 2 == 0)
-    low = np.where(even, size.low, np.where(whole, a.low, np.maximum(a.low, 0))) + 0.0
-    high = np.where(even, size.high, np.where(whole, a.high, np.maximum(a.high, 0))) + 0.0
-    corners = [np.power(x, n) for x in (low, high) for n in (b.low, b.high)]
-    pole = (b.low < 0) & (low < 0) & (high >= 0)
-    # A low power has no narrow peak. Any other is the exponential of a logarithm.
-    logarithm = _product(Span(np.log(size.low), np.log(size.high)), b)
-    doubts = np.where((b.low == b.high) & (b.low >= 0) & (b.low <= 4), 0, _swept(*logarithm[:2]))
-    least, most = np.minimum.reduce(corners), np.maximum.reduce(corners)
-    return np.where(pole, -np.inf, least), np.where(pole, np.inf, most), doubts
-
-
-def _quotient(a: Span, b: Span) -> Bounds:
-    corners, pole = [x / y for x in (a.low, a.high) for y in (b.low, b.high)], (b.low <= 0) & (b.high >= 0)
-    pole = pole & ((a.low != 0) | (a.high != 0))
-    doubts = _swept(np.log(_size(b).low), np.log(_size(b).high))
-    return np.where(pole, -np.inf, np.fmin.reduce(corners)), np.where(pole, np.inf, np.fmax.reduce(corners)), doubts
-
-
-def _wave(function: Callable[..., Any], crest: float) -> Callable[[Span], Bounds]:
-    def bounds(a: Span) -> Bounds:
-        first, last, ends = (
-            a.low / (2 * np.pi) - crest,
-            a.high / (2 * np.pi) - crest,
-            (function(a.low), function(a.high)),
-        )
-        low = np.where(np.floor(last - 0.5) >= first - 0.5, -1, np.minimum(*ends))
-        return low, np.where(np.floor(last) >= first, 1, np.maximum(*ends)), ROUGH * (a.high - a.low > SWEEP)
-
-    return bounds
-
-
-def _remainder(a: Span, b: Span) -> Bounds:
-    turns = np.floor(a / b)
-    within, once = a - b * turns, turns.low == turns.high
-    low, high = np.where(once, within.low, np.minimum(b.low, 0)), np.where(once, within.high, np.maximum(b.high, 0))
-    return low, high, turns.doubts
-
-
-def _crossing(a: Span, b: Span) -> Any:
-    return BROKEN * ((a.low < b.high) & (b.low < a.high))
-
-
-def _equal(a: Span, b: Span) -> Bounds:
-    return 1.0 * ((a.high <= b.low) & (b.high <= a.low)), 1.0 * ((a.low <= b.high) & (b.low <= a.high)), BROKEN
-
-
-_RULES: dict[str, Callable[..., Bounds]] = {
-    "add": lambda a, b: (a.low + b.low, a.high + b.high, 0),
-    "subtract": lambda a, b: (a.low - b.high, a.high - b.low, 0),
-    "negative": lambda a: (-a.high, -a.low, 0),
-    "multiply": _product,
-    "divide": _quotient,
-    "power": _power,
-    "remainder": _remainder,
-    "absolute": lambda a: (_size(a).low, _size(a).high, _crossing(a, as_span(0.0))),
-    "minimum": lambda a, b: (np.minimum(a.low, b.low), np.minimum(a.high, b.high), _crossing(a, b)),
-    "maximum": lambda a, b: (np.maximum(a.low, b.low), np.maximum(a.high, b.high), _crossing(a, b)),
-    "less": lambda a, b: (1.0 * (a.high < b.low), 1.0 * (a.low < b.high), BROKEN),
-    "less_equal": lambda a, b: (1.0 * (a.high <= b.low), 1.0 * (a.low <= b.high), BROKEN),
-    "greater": lambda a, b: _RULES["less"](b, a),
-    "greater_equal": lambda a, b: _RULES["less_equal"](b, a),
-    "equal": _equal,
-    "not_equal": lambda a, b: (1 - _equal(a, b)[1], 1 - _equal(a, b)[0], BROKEN),
-    "cosh": lambda a: (np.cosh(_size(a).low), np.cosh(_size(a).high), _swept(a.low, a.high)),
-    "cos": _wave(np.cos, 0),
-    "sin": _wave(np.sin, 0.25),
-    **{function.__name__: _exponential(function) for function in (np.exp, np.sinh, np.tanh)},
-    **{function.__name__: _rising(function, 0) for function in (np.log, np.sqrt)},
-    **{function.__name__: _stepping(function) for function in (np.floor, np.ceil, np.sign)},
-}
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# A model's rates as NumPy functions, and their values on one graph.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-Values = dict[str, Any]
-# A time; or a window of time, and which bound over it is wanted: "low" or "high".
-When = float | tuple[Span, str]
-# Rounding can push a rate that should vanish this far below zero.
-RATE_ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class Process:
-    """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
-
-    `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
-    `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
-    `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
-    not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
-    """
-
-    name: str
-    states: tuple[str, ...]
-    jumps: tuple[tuple[int, int], ...]
-    parameters: Mapping[str, float]
-    node: Mapping[str, float]
-    edge: Mapping[str, float]
-    summands: Callable[[Values], list[list[Any]]]
-    rates: Callable[[Values, Any], list[Any]]
-    drives: Callable[[Values], list[Any]]
-    node_observables: Callable[[Values], dict[str, list[Any]]]
-    edge_observables: Callable[[Values], dict[str, list[Any]]]
-    observables: tuple[str, ...]
-    nonlinear: tuple[int, ...]
-    nonlinear_sums: tuple[int, ...]
-    timed: bool
-    timed_sums: bool
-    timed_observables: bool
-    entangled: bool
-    timed_names: tuple[str, ...]
-    sum_names: tuple[str, ...]
-
-
-def finite(name: str, value: Any) -> np.ndarray:
-    try:
-        array = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        array = np.array(np.nan)
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite and numeric, not {value!r:.80}")
-    return array
-
-
-def opened(t: When) -> tuple[Any, Callable[[Any], Any]]:
-    """The value for `t` in a model's functions, and what makes numbers of their results."""
-    return (t[0], lambda value: getattr(as_span(value), t[1])) if isinstance(t, tuple) else (t, lambda value: value)
-
-
-def place_of(graph: Graph, label: Hashable) -> int:
-    if label not in graph.places:
-        raise ValueError(unknown("node", label, graph.labels))
-    return graph.places[label]
-
-
-def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
-    """Numbers and arrays, broadcast to `shape` and set side by side on a last axis."""
-    table = np.empty((*shape, len(columns)))
-    for place, column in enumerate(columns):
-        table[..., place] = column
-    return table
-
-
-class Rates:
-    """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number."""
-
-    def __init__(self, process: Process, graph: Graph, settings: Mapping[str, Any]) -> None:
-        self.process, self.graph, self.network = process, graph, graph.network
-        self.q, settings = len(process.states), settings_by_label(settings)
-        defaults = {**process.parameters, **process.node, **process.edge}
-        for name in settings:
-            if name not in defaults:
-                raise ValueError(unknown("parameter", name, defaults))
-        self.of_node: Values = {}
-        self.of_edge: Values = {}
-        for name, default in defaults.items():
-            self._set(name, settings.get(name, default), default)
-        self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
-        self.uniform = len(self.settings) == len(defaults) and not graph.directed
-        heard = self.network.tail[graph.arc_edge >= 0]
-        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
-
-    def _set(self, name: str, setting: Any, default: float) -> None:
-        process, graph = self.process, self.graph
-        given = (graph.edge_data if name in process.edge else graph.node_data if name in process.node else {}).get(name)
-        if name in process.node and isinstance(setting, Mapping):
-            given = np.full(self.network.size, np.nan) if given is None else given.copy()
-            given[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
-            setting = default
-        value = finite(name, setting)
-        if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
-            raise ValueError(f"{name} takes one number" + ", or one for each node" * (name in process.node))
-        if given is not None and len(given) and not value.ndim:
-            value = np.where(np.isnan(given), value, given)
-        if value.ndim and (value == value[0]).all():
-            value = value[0]
-        (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
-
-    def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
-        when = t if isinstance(t, Span) else np.float64(t)
-        return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": when}
-
-    def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
-        edges = self.graph.arc_edge[arcs]
-        own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
-        return self.at_nodes(self.network.tail[arcs], t) | own
-
-    def contributions(self, arcs: np.ndarray, t: When) -> np.ndarray:
-        """What the head of each arc adds to the sums of its tail, as [*arcs.shape, state, sum]."""
-        when, bound = opened(t)
-        with np.errstate(all="ignore"):
-            summands = self.process.summands(self.at_arcs(arcs, when))
-        table = stacked([bound(by_state[v]) for v in range(self.q) for by_state in summands], arcs.shape)
-        table[self.graph.arc_edge[arcs] < 0] = 0
-        return table.reshape(*arcs.shape, self.q, len(summands))
-
-    def evaluate(self, nodes: np.ndarray, sums: np.ndarray, t: float) -> np.ndarray:
-        """The rates [node, row, jump] for sums [node, row, sum]."""
-        with np.errstate(all="ignore"):
-            rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
-        return stacked(rates, sums.shape[:2])
-
-    def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
-        if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
-            node, row, jump = np.argwhere(~((rates >= -RATE_ROUNDING) & (rates < np.inf)))[0]
-            raise self.bad_rate(nodes[node], jump, rates[node, row, jump], t)
-        return np.maximum(rates, 0)
-
-    def bad_rate(self, node: int, jump: int, rate: float, t: float) -> ValueError:
-        source, target = (self.process.states[state] for state in self.process.jumps[jump])
-        values = self.at_nodes(np.array(node), t) | self.settings
-        shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-        message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '
-        message += f"{self.graph.labels[node]!r} ({shown}); a rate must be finite and not negative"
-        if not np.isfinite(rate):
-            message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
-        return ValueError(message)
-
-    def timed_terms(self) -> list[tuple[Values, Callable[[Values], list[Any]]]]:
-        """The terms of the sums as functions, each with the values that it meets."""
-        heard = self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)
-        return [(heard, lambda v: [term for terms in self.process.summands(v) for term in terms])]
-
-    def shares_sets_with(self, other: "Rates") -> bool:
-        """Whether a plan that was laid out for these rates serves the others too."""
-        own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
-        changed = [name for name in own if not np.array_equal(own[name], new[name])]
-        in_sums = [name for name in changed if name in self.process.sum_names]
-        if any(own[name].ndim != new[name].ndim for name in changed):
-            return False
-        return not (in_sums and self.process.nonlinear)
-
-    def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """By name: the value [node, state], and the value [edge, source's state, target's state]."""
-        graph, q = self.graph, self.q
-
-        def heard(arcs: np.ndarray) -> dict[str, np.ndarray]:
-            tables = self.process.edge_observables(self.at_arcs(arcs, t))
-            return {name: stacked(table, arcs.shape).reshape(-1, q, q) for name, table in tables.items()}
-
-        nodes = np.arange(len(graph.labels))
-        with np.errstate(all="ignore"):
-            tables = self.process.node_observables(self.at_nodes(nodes, t))
-            of_nodes = {name: stacked(table, nodes.shape) for name, table in tables.items()}
-            of_edges = {name: table.swapaxes(1, 2) for name, table in heard(graph.edge_arc).items()}
-            if not graph.directed:
-                back = heard(self.network.reverse[graph.edge_arc])
-                of_edges = {name: (table + back[name]) / 2 for name, table in of_edges.items()}
-        for name, table in [*of_nodes.items(), *of_edges.items()]:
-            if not np.isfinite(table).all():
-                raise ValueError(f"the observable {name!r} is not finite for some states at t = {t:g}")
-        return of_nodes, of_edges
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1956,6 +1970,53 @@ def _with_timed_sums(rates: Rates, table: CaseTable, when: Span) -> list[Span]:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# A plan and its kernel, which serve any rates that the plan was laid out for.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class Engine:
+    """The plan's tables hold one set of rates at a time, and the kernel works in its own buffers: users take turns."""
+
+    def __init__(self, plan: Plan, kernel: Any) -> None:
+        self.plan, self.kernel = plan, kernel
+        self._loaded: tuple[Any, float] = None, 0.0
+        self._set_aside: WeakKeyDictionary[Rates, list[np.ndarray]] = WeakKeyDictionary()
+        self._locks = {os.getpid(): threading.Lock()}
+
+    def _turn(self) -> Any:
+        """A lock that another thread held at a fork would stay locked in the child."""
+        return self._locks.get(os.getpid()) or self._locks.setdefault(os.getpid(), threading.Lock())
+
+    def _load(self, rates: Rates, t: float) -> None:
+        present, when = self._loaded
+        if rates is present and (t == when or not rates.process.timed):
+            return
+        self._loaded = None, 0.0
+        arrays = [] if rates.process.timed else [array for table in self.plan.tables for array in table.arrays]
+        if present is not None and arrays and present not in self._set_aside:
+            self._set_aside[present] = [array.copy() for array in arrays]
+        if rates in self._set_aside:
+            for array, values in zip(arrays, self._set_aside[rates]):
+                array[...] = values
+        else:
+            self.plan.refresh(rates, t)
+        self._loaded = rates, t
+
+    def check(self, rates: Rates) -> None:
+        with self._turn():
+            self._load(rates, 0.0)
+
+    def rhs(self, rates: Rates, t: float, y: np.ndarray, out: np.ndarray) -> None:
+        with self._turn():
+            self._load(rates, t)
+            self.kernel.rhs(y, out)
+
+    def read(self, y: np.ndarray, edges: bool) -> Reading:
+        with self._turn():
+            return self.plan.read(y, self.kernel.read(y), edges)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # What a run returns, and how it is gathered one output time after another.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -1970,6 +2031,7 @@ class Result:
     marginals    [time, node, state], unless left out
     pairs        [time, edge, source's state, target's state], if asked for; `edges` then lists their ends
     capped       how many nodes were above the maximum degree
+    state        the state vector at the last time, from which another solve can go on
     errors       for a simulation, the standard errors, as another Result
     """
 
@@ -1985,6 +2047,7 @@ class Result:
     errors: "Result | None" = None
     runs: int = 0
     surviving: float | None = None
+    state: np.ndarray | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.mean[:, self.states.index(name)] if name in self.states else self.observables[name]
@@ -2010,15 +2073,17 @@ class Recorder:
         self.needs_pairs = edges or bool(self.weights[1])
         self.done = 0
 
-    def gather(self, readings: Iterable[tuple[np.ndarray, np.ndarray | None]], slack: float, capped: int = 0) -> Result:
+    def gather(
+        self, states: Iterable[np.ndarray], read: Callable[[np.ndarray, bool], Reading], slack: float, capped: int = 0
+    ) -> Result:
         """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
         try:
-            for nodes, pairs in readings:
-                self._add(nodes, pairs, slack)
+            for y in states:
+                self._add(*read(y, self.needs_pairs), slack)
         except (KeyboardInterrupt, RuntimeError, ValueError) as error:
             error.partial = self._result(capped)  # type: ignore[union-attr]
             raise
-        return self._result(capped)
+        return replace(self._result(capped), state=y)
 
     def _add(self, nodes: np.ndarray, pairs: np.ndarray | None, slack: float) -> None:
         row, t = self.done, self.times[self.done]
@@ -2069,12 +2134,19 @@ START_TOLERANCE = 1e-6
 def start_table(rates: Rates, start: Any, exceptions: Mapping[Hashable, Any] | None) -> np.ndarray:
     """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
     states, labels = rates.process.states, rates.graph.labels
+    start = by_label(start)
+    if isinstance(start, Mapping) and any(
+        isinstance(own, str | Mapping) and key not in states for key, own in start.items()
+    ):
+        if missing := [label for label in labels if label not in start]:
+            raise ValueError(f"the start is given by node, but lacks {len(missing)} of them, such as {missing[0]!r}")
+        start, exceptions = states[0], {**start, **(by_label(exceptions) or {})}
     given = _distribution(states, start)
     if given.shape not in ((len(states),), (len(labels), len(states))):
         raise ValueError(f"the start has the shape {given.shape}, not [{len(labels)} nodes, {len(states)} states]")
     table = np.broadcast_to(given, (len(labels), len(states))).copy()
-    for label, own in (exceptions or {}).items():
-        row = _distribution(states, own)
+    for label, own in (by_label(exceptions) or {}).items():
+        row = _distribution(states, by_label(own))
         if row.shape != (len(states),):
             raise ValueError(f"the start of node {label!r} needs one probability for each of {', '.join(states)}")
         table[place_of(rates.graph, label)] = row
@@ -2287,6 +2359,34 @@ def integrate_to(
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# How many threads to use.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+CGROUP = Path("/sys/fs/cgroup")
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        wanted = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+        return min(int(wanted), core_count()) if wanted.isdecimal() and int(wanted) else core_count()
+    if not 1 <= threads <= 1024 or threads != int(threads):
+        raise ValueError(f"the number of threads must be a whole number from 1 to 1024, not {threads!r}")
+    return int(threads)
+
+
+def core_count() -> int:
+    """The cores that this process may run on, or its container's quota of them if that is less."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = (int(word) for name in names for word in (CGROUP / name).read_text().split())
+            if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # The system of ODEs that a generated module offers.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -2294,40 +2394,75 @@ def integrate_to(
 RTOL, ATOL = 1e-6, 1e-9
 
 
-def thread_count(threads: int | None) -> int:
-    if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not 1 <= threads <= 1024 or threads != int(threads):
-        raise ValueError(f"the number of threads must be a whole number from 1 to 1024, not {threads!r}")
-    return int(threads)
-
-
 class BaseSystem:
-    """`nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs."""
+    """A model's equations with their parameters set.
+
+    `nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs.
+    """
 
     process: Process
-    _kernel_type: Any
+    method: str
+    size: int
+    nodes: list[Hashable]
     capped = 0
+    _kernel_type: Any
+    # For a class that cannot be imported by name: a function and the arguments that make its module again.
+    _recipe: Any = None
+    _rates: Rates
+    _engine: Engine
+    _edge_share: float
+    _settings: dict[str, Any]
+    # What else the constructor was given.
+    _arguments: tuple[Any, ...]
+    _options: dict[str, Any]
 
-    def _bind(self, graph: Graph, parameters: Mapping[str, Any] | None, keywords: dict[str, Any], **ours: Any) -> Rates:
-        process, parameters = self.process, parameters or {}
-        for name, value in ours.items():
-            if (
-                value is not None
-                and name in {**process.parameters, **process.node, **process.edge}
-                and name not in parameters
-            ):
+    def _bind(self, graph: Graph, parameters: Any, keywords: dict[str, Any], **options: Any) -> Rates:
+        settings = copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
+        for name, value in options.items():
+            if value is not None and name in self.process.defaults and name not in settings:
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
-        return Rates(process, graph, {**parameters, **keywords})
+        self._keep(_settings=settings, _options=options, _rates=Rates(self.process, graph, settings))
+        return self._rates
 
-    def _prepare(self, plan: Plan, rates: Rates, threads: int | None, edge_share: float) -> None:
-        self._plan, self._rates, self._edge_share = plan, rates, edge_share
-        self.size, self.nodes = plan.size, list(rates.graph.labels)
-        plan.refresh(rates, 0.0)
-        self._tabulated_at = 0.0
-        self._kernel = self._kernel_type(plan, thread_count(threads))
-        # The kernel works in buffers of its own, so two Python threads take turns.
-        self._busy = threading.Lock()
+    def _prepare(self, plan: Plan, edge_share: float, *arguments: Any) -> None:
+        engine = Engine(plan, self._kernel_type(plan, thread_count(self._options["threads"])))
+        engine.check(self._rates)
+        self._keep(_engine=engine, _edge_share=edge_share, _arguments=arguments)
+        self._keep(size=plan.size, nodes=list(self._rates.graph.labels))
+
+    def _keep(self, **attributes: Any) -> None:
+        """Past __setattr__, since a model may use any of our names."""
+        vars(self).update(attributes)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.process.defaults:
+            raise AttributeError(f"a System's parameters are fixed; use system.with_parameters({name}=…) for a new one")
+        super().__setattr__(name, value)
+
+    def with_parameters(self, parameters: Mapping[str, Any] | None = None, /, **keywords: Any) -> Self:
+        """A System with some parameters changed, which shares this one's sets wherever they stay the same."""
+        settings = self._settings | copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
+        rates = Rates(self.process, self._rates.graph, settings)
+        if not self._rates.shares_sets_with(rates):
+            return _restore(type(self), self._arguments, settings, self._options)
+        self._engine.check(rates)
+        other = copy.copy(self)
+        other._keep(_settings=settings, _rates=rates)
+        return other
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        other._keep(**vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = self._rates.settings | self._settings
+        return _restore, (self._recipe or type(self), self._arguments, settings, self._options)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self._rates.settings.items())
+        on = f"{len(self.nodes):,} nodes, " if self._arguments else ""
+        return f"<System {self.process.name}({values}): {self.method}; {on}{self.size:,} ODEs>"
 
     @property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
@@ -2338,7 +2473,7 @@ class BaseSystem:
 
         `start` is a state, {state: probability}, or an array [node, state]; `exceptions` gives single nodes their own.
         """
-        return self._plan.product(start_table(self._rates, start, exceptions))
+        return self._engine.plan.product(start_table(self._rates, start, exceptions))
 
     def _vector(self, y: Any) -> np.ndarray:
         y = np.ascontiguousarray(y, dtype=float)
@@ -2356,31 +2491,23 @@ class BaseSystem:
         return self._rhs(t, y, out)
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
-        with self._busy:
-            if self.process.timed and t != self._tabulated_at:
-                self._tabulated_at = np.nan
-                self._plan.refresh(self._rates, t)
-                self._tabulated_at = t
-            self._kernel.rhs(y, out)
+        self._engine.rhs(self._rates, t, y, out)
         return out
-
-    def _read(self, y: np.ndarray, edges: bool) -> tuple[np.ndarray, Any]:
-        with self._busy:
-            return self._plan.read(y, self._kernel.read(y), edges)
 
     def marginals(self, y: np.ndarray) -> np.ndarray:
         """The probabilities [node, state]."""
-        return self._read(self._vector(y), False)[0]
+        return self._engine.read(self._vector(y), False).nodes
 
     def pairs(self, y: np.ndarray) -> np.ndarray:
         """The joint probabilities [edge, source's state, target's state]."""
-        return self._read(self._vector(y), True)[1]
+        return np.asarray(self._engine.read(self._vector(y), True).pairs)
 
     def solve(
         self,
         y0: np.ndarray,
         times: Any,
         *,
+        start: float = 0.0,
         rtol: float = RTOL,
         atol: float = ATOL,
         method: str | None = None,
@@ -2388,19 +2515,28 @@ class BaseSystem:
         edges: bool = False,
         progress: Callable[[float], Any] | None = None,
     ) -> Result:
-        """Integrate from t = 0, and report at `times`.
+        """Integrate from t = `start`, and report at `times`. An earlier result's `state` can be the `y0`.
 
         `method` names one of SciPy's solvers to use instead of the built-in one. `nodes` and `edges` say whether to
         keep each node's and each edge's probabilities. `progress` is called with the fraction done.
         """
         times, y0 = check_times(times), self._vector(y0)
+        if not 0 <= start <= times[0]:
+            raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        tables = [part for table in self._plan.tables for part in table.parts()]
-        problem = Problem(self._rhs, self._kernel, find_breaks(self._rates, tables, 0, times[-1]), self._plan.read_from)
-        states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
-        return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)
+        plan, read = self._engine.plan, self._engine.read
+        breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
+        problem = Problem(self._rhs, self._engine.kernel, breaks, plan.read_from)
+        states = integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)
+        return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
+
+
+def _restore(kind: Any, arguments: tuple[Any, ...], settings: dict[str, Any], options: dict[str, Any]) -> Any:
+    if isinstance(kind, tuple):
+        kind = kind[0](*kind[1:]).System
+    return kind(*arguments, settings, **options)
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2420,7 +2556,7 @@ class TypicalNode(Graph):
 
 def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
     causes = [f"values of {name}" for name, v in parameters.items() if isinstance(v, Mapping) or np.ndim(v)]
-    if exceptions or (np.ndim(start) == 2 and len(start) > 1):
+    if by_label(exceptions) or (np.ndim(start) == 2 and len(start) > 1):
         causes.append("starts")
     if causes:
         raise ValueError(
@@ -2436,14 +2572,14 @@ class AverageSystem(BaseSystem):
         self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
     ) -> None:
         """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
-        if parameters is not None and not isinstance(parameters, Mapping):
+        if parameters is not None and not hasattr(parameters, "items"):
             raise ValueError("this module averages over random regular graphs, so it takes no graph")
-        check_alike({**(parameters or {}), **keywords})
+        check_alike(settings_by_label(parameters) | keywords)
         rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree), rates, threads, self._degree / 2)
+        self._prepare(AveragePlan(self._sets, rates, self._degree), self._degree / 2)
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""
@@ -2608,6 +2744,7 @@ class System(AverageSystem):
     """Cavity closure, level 2, average over random regular graphs of degree 3."""
 
     process = _PROCESS
+    method = "cavity closure, level 2, average over random regular graphs of degree 3"
     _kernel_type = _Kernel
     _degree = 3
     _sets = (

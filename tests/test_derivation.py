@@ -20,7 +20,7 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex 
 
 def variables_of(system, states):
     """A key for each entry of the state vector: the frozen vertex and state, and the moving ones."""
-    plan, keys = system._plan, []
+    plan, keys = system._engine.plan, []
     for batch, block in plan.block_of.items():
         cases, frozen = joint_states(plan.q, block.axes).T.tolist(), int(block.frozen)
         table = [

@@ -118,7 +118,7 @@ def solve(
     **options: Any,
 ) -> Any:
     """One run of a module, through its public interface alone, which modules of every release share."""
-    settings = {**module.PARAMETERS, **(parameters or {})}
+    settings = {**module.PARAMETERS, **dict(() if parameters is None else parameters.items())}
     if graph is None:
         system = module.System(settings, threads=threads)
     else:
@@ -134,14 +134,17 @@ def check_method(model: Definition, method: Method) -> None:
 
 
 def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
+    preset = {}
     if backend != "numpy":
         try:
-            compiled = extension(_emitted("kernel_source", model))
+            preset["_extension"] = extension(_emitted("kernel_source", model))
         except NoCompiler as error:
             notify(f"{error}, so the slower NumPy back end runs")
-        else:
-            return execute(_emitted("module_source", model, method, "linked", "hcme run"), _extension=compiled)
-    return execute(_emitted("module_source", model, method, "numpy", "hcme run"))
+    module = execute(
+        _emitted("module_source", model, method, "linked" if preset else "numpy", "hcme run", False), **preset
+    )
+    module.System._recipe = build, model, method, "cython" if preset else "numpy"
+    return module
 
 
 def build_process(model: Definition) -> Any:
@@ -156,7 +159,9 @@ def build_simulator(model: Definition) -> ModuleType:
         raise RuntimeError(f"the simulation is compiled, but {error}; install gcc or clang") from None
 
 
-def write_module(model: Definition, method: Method, command: str, backend: str | None, path: Path) -> None:
+def write_module(
+    model: Definition, method: Method, command: str, backend: str | None, path: Path, alone: bool = True
+) -> None:
     written = BACKEND_OF.get(path.suffix)
     if written is None or backend not in (None, written):
         raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
@@ -164,7 +169,7 @@ def write_module(model: Definition, method: Method, command: str, backend: str |
         raise ValueError(f"cannot write {path}: a Cython module's name has only ASCII letters, digits and _")
     check_writable(path)
     check_method(model, method)
-    source = _emitted("module_source", model, method, "inline" if written == "cython" else "numpy", command)
+    source = _emitted("module_source", model, method, "inline" if written == "cython" else "numpy", command, alone)
     write_text(path, source)
     if written == "cython":
         binary = compile_extension(source, path.stem)

@@ -7,7 +7,8 @@ from .._formats import MODULE_FORMAT, VERSION
 from .._lower.formulas import lower_kernel, lower_process, lower_simulator
 from .._sets.method import Method
 from .._sets.regular import RegularTree
-from .embedding import banner, embed
+from .embedding import banner, embed, import_lines
+from .literals import classes_in
 from .templates import render
 
 # The C functions that the steps of a plan may name.
@@ -23,17 +24,21 @@ def _kernel_context(dynamics: Dynamics) -> dict[str, Any]:
     return {**vars(lower_kernel(dynamics)), **layout}
 
 
-def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str) -> str:
-    """`kernel` is "numpy", "inline" (Cython, in the same file) or "linked" (the loader supplies `_extension`)."""
+def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str, alone: bool) -> str:
+    """`kernel` is "numpy", "inline" (Cython, in the same file) or "linked" (the loader supplies `_extension`).
+
+    A module that stands `alone` holds a copy of the runtime; any other imports it from hcme.
+    """
     model, average = dynamics.model, method.degree is not None
     sets: dict[str, Any]
     if method.degree is None:
         sets = {"_hierarchies": method.hierarchies()}
     else:
         sets = {"_degree": method.degree, "_sets": RegularTree(method.hierarchy(), method.degree).reduced()}
-    imports, parts = embed(
-        "average_system" if average else "graph_system", "numpy_kernel" if kernel == "numpy" else "packing"
-    )
+    needs = {"_runtime.process": {"Process"}, **classes_in(sets)}
+    needs |= {"_runtime.average_system": {"AverageSystem"}} if average else {"_runtime.graph_system": {"GraphSystem"}}
+    needs |= {"_runtime.numpy_kernel": {"NumpyKernel"}} if kernel == "numpy" else {"_runtime.packing": {"Packed"}}
+    imports, parts = embed(needs) if alone else (import_lines(needs), [])
     return render(
         "module.py.j2",
         **_kernel_context(dynamics),

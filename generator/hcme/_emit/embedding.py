@@ -3,6 +3,7 @@
 import ast
 import sys
 import textwrap
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +16,7 @@ class Part:
     body: str
 
 
-def embed(*modules: str) -> tuple[str, list[Part]]:
+def embed(modules: Iterable[str]) -> tuple[str, list[Part]]:
     """The imports and the bodies of these runtime modules and of all that they import, each after what it needs."""
     parts: dict[Path, Part] = {}
     plain: set[str] = set()
@@ -38,10 +39,15 @@ def embed(*modules: str) -> tuple[str, list[Part]]:
         parts[path] = Part(ast.get_docstring(tree) or "", body)
 
     for module in modules:
-        visit(_PACKAGE / "_runtime" / f"{module}.py")
+        visit(_PACKAGE.joinpath(*module.split(".")).with_suffix(".py"))
     lines = sorted(plain) + [f"from {name} import {', '.join(sorted(named[name]))}" for name in sorted(named)]
     standard = [line for line in lines if line.split()[1].split(".")[0] in sys.stdlib_module_names]
     return "\n".join([*standard, "", *(line for line in lines if line not in standard)]), list(parts.values())
+
+
+def import_lines(needs: Mapping[str, set[str]]) -> str:
+    lines = [f"from hcme.{module} import {', '.join(sorted(names))}" for module, names in sorted(needs.items())]
+    return "\n".join(["import numpy as np", *lines])
 
 
 def banner(text: str) -> str:

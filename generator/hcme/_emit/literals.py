@@ -34,3 +34,16 @@ def literal(value: Any, column: int = 0, indent: int = 0) -> str:
     if "\n" not in line and column + len(line) <= WIDTH:
         return line
     return opening + "\n" + "".join(f"{' ' * (indent + 4)}{part},\n" for part in parts) + " " * indent + closing
+
+
+def classes_in(value: Any) -> dict[str, set[str]]:
+    """The classes that the literal of `value` names, by their module within hcme."""
+    found: dict[str, set[str]] = {}
+    pending = [value]
+    for item in pending:
+        if dataclasses.is_dataclass(item):
+            found.setdefault(type(item).__module__.removeprefix("hcme."), set()).add(type(item).__name__)
+            pending += [getattr(item, field.name) for field in dataclasses.fields(item)]
+        elif isinstance(item, dict | list | tuple):
+            pending += item.values() if isinstance(item, dict) else item
+    return found

@@ -55,8 +55,8 @@ class Model:
             for key, parts in _table("observables", observables).items()
         }
         _check_distinct([*self.states, *self._observables], reserved=("t",))
-        tables = map(dict, (self.states, self.parameters, self.node, self.edge))
-        self._definition = Definition(self.name, self.description, *tables, self._rules, self._observables)
+        tables: Any = map(dict, (self.states, self.parameters, self.node, self.edge, self._rules, self._observables))
+        self._definition = Definition(self.name, self.description, *tables)
 
     def _add_rule(self, key: Any, rate: Any) -> None:
         ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.objects import by_label, settings_by_label
 from .._sets.average import AverageSet
 from .._sets.network import Graph, Network
 from .._sets.orbits import Orbits
@@ -25,7 +26,7 @@ class TypicalNode(Graph):
 
 def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
     causes = [f"values of {name}" for name, v in parameters.items() if isinstance(v, Mapping) or np.ndim(v)]
-    if exceptions or (np.ndim(start) == 2 and len(start) > 1):
+    if by_label(exceptions) or (np.ndim(start) == 2 and len(start) > 1):
         causes.append("starts")
     if causes:
         raise ValueError(
@@ -41,14 +42,14 @@ class AverageSystem(BaseSystem):
         self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
     ) -> None:
         """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
-        if parameters is not None and not isinstance(parameters, Mapping):
+        if parameters is not None and not hasattr(parameters, "items"):
             raise ValueError("this module averages over random regular graphs, so it takes no graph")
-        check_alike({**(parameters or {}), **keywords})
+        check_alike(settings_by_label(parameters) | keywords)
         rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree), rates, threads, self._degree / 2)
+        self._prepare(AveragePlan(self._sets, rates, self._degree), self._degree / 2)
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""

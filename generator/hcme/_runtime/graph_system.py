@@ -44,21 +44,20 @@ class GraphSystem(BaseSystem):
         threads: int | None = None,
         **keywords: Any,
     ) -> None:
-        """`graph` is a networkx graph or an adjacency matrix. Parameters come as a mapping or as keywords.
+        """`graph` is a networkx graph, a matrix or a pandas frame. Parameters come as a mapping or as keywords.
 
         A node quantity also takes {node: value} or one value a node. Nodes above `max_degree` follow level 1.
         """
         process, hierarchy = self.process, self._hierarchies[-1]
-        cleaned = Graph(as_edge_list(graph, process.edge, process.node), process.edge)
+        given = as_edge_list(graph, process.edge, process.node)
+        cleaned = Graph(given, process.edge)
         rates = self._bind(cleaned, parameters, keywords, max_degree=max_degree, threads=threads)
         cap = check_graph_fits(self._hierarchies, cleaned.network, rates.q, max_degree)
         if hierarchy.level > 1:
-            self.capped = int((cleaned.network.degree > cap).sum())
+            self._keep(capped=int((cleaned.network.degree > cap).sum()))
         if self.capped:
             notify(
                 f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
                 "they jump at their level-1 rate (see --max-degree)"
             )
-        self._prepare(
-            GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), rates, threads, 1 / cleaned.network.size
-        )
+        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), 1 / cleaned.network.size, given)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,10 @@ class Process:
     timed_names: tuple[str, ...]
     sum_names: tuple[str, ...]
 
+    @cached_property
+    def defaults(self) -> dict[str, float]:
+        return {**self.parameters, **self.node, **self.edge}
+
 
 def finite(name: str, value: Any) -> np.ndarray:
     try:
@@ -67,7 +72,7 @@ def opened(t: When) -> tuple[Any, Callable[[Any], Any]]:
 
 def place_of(graph: Graph, label: Hashable) -> int:
     if label not in graph.places:
-        raise ValueError(unknown("node", label, graph.labels))
+        raise ValueError(unknown("node", label, graph.labels) + "; tables and pandas objects are matched by label")
     return graph.places[label]
 
 
@@ -82,10 +87,10 @@ def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
 class Rates:
     """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number."""
 
-    def __init__(self, process: Process, graph: Graph, settings: Mapping[str, Any]) -> None:
+    def __init__(self, process: Process, graph: Graph, settings: Any) -> None:
         self.process, self.graph, self.network = process, graph, graph.network
         self.q, settings = len(process.states), settings_by_label(settings)
-        defaults = {**process.parameters, **process.node, **process.edge}
+        defaults = process.defaults
         for name in settings:
             if name not in defaults:
                 raise ValueError(unknown("parameter", name, defaults))

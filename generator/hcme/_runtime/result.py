@@ -1,11 +1,12 @@
 """What a run returns, and how it is gathered one output time after another."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._sets.sizes import require_memory
+from .plan import Reading
 from .process import Rates
 
 
@@ -19,6 +20,7 @@ class Result:
     marginals    [time, node, state], unless left out
     pairs        [time, edge, source's state, target's state], if asked for; `edges` then lists their ends
     capped       how many nodes were above the maximum degree
+    state        the state vector at the last time, from which another solve can go on
     errors       for a simulation, the standard errors, as another Result
     """
 
@@ -34,6 +36,7 @@ class Result:
     errors: "Result | None" = None
     runs: int = 0
     surviving: float | None = None
+    state: np.ndarray | None = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.mean[:, self.states.index(name)] if name in self.states else self.observables[name]
@@ -59,15 +62,17 @@ class Recorder:
         self.needs_pairs = edges or bool(self.weights[1])
         self.done = 0
 
-    def gather(self, readings: Iterable[tuple[np.ndarray, np.ndarray | None]], slack: float, capped: int = 0) -> Result:
+    def gather(
+        self, states: Iterable[np.ndarray], read: Callable[[np.ndarray, bool], Reading], slack: float, capped: int = 0
+    ) -> Result:
         """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
         try:
-            for nodes, pairs in readings:
-                self._add(nodes, pairs, slack)
+            for y in states:
+                self._add(*read(y, self.needs_pairs), slack)
         except (KeyboardInterrupt, RuntimeError, ValueError) as error:
             error.partial = self._result(capped)  # type: ignore[union-attr]
             raise
-        return self._result(capped)
+        return replace(self._result(capped), state=y)
 
     def _add(self, nodes: np.ndarray, pairs: np.ndarray | None, slack: float) -> None:
         row, t = self.done, self.times[self.done]

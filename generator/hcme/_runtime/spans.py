@@ -81,7 +81,7 @@ def _power(a: Span, b: Span) -> Bounds:
     return np.where(pole, -np.inf, least), np.where(pole, np.inf, most), doubts
 
 
-def _quotient(a: Span, b: Span) -> Bounds:
+def _ratio(a: Span, b: Span) -> Bounds:
     corners, pole = [x / y for x in (a.low, a.high) for y in (b.low, b.high)], (b.low <= 0) & (b.high >= 0)
     pole = pole & ((a.low != 0) | (a.high != 0))
     doubts = _swept(np.log(_size(b).low), np.log(_size(b).high))
@@ -121,7 +121,7 @@ _RULES: dict[str, Callable[..., Bounds]] = {
     "subtract": lambda a, b: (a.low - b.high, a.high - b.low, 0),
     "negative": lambda a: (-a.high, -a.low, 0),
     "multiply": _product,
-    "divide": _quotient,
+    "divide": _ratio,
     "power": _power,
     "remainder": _remainder,
     "absolute": lambda a: (_size(a).low, _size(a).high, _crossing(a, as_span(0.0))),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.objects import by_label
 from .._names import unknown
 from .process import Rates, finite, place_of
 
@@ -14,12 +15,19 @@ START_TOLERANCE = 1e-6
 def start_table(rates: Rates, start: Any, exceptions: Mapping[Hashable, Any] | None) -> np.ndarray:
     """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
     states, labels = rates.process.states, rates.graph.labels
+    start = by_label(start)
+    if isinstance(start, Mapping) and any(
+        isinstance(own, str | Mapping) and key not in states for key, own in start.items()
+    ):
+        if missing := [label for label in labels if label not in start]:
+            raise ValueError(f"the start is given by node, but lacks {len(missing)} of them, such as {missing[0]!r}")
+        start, exceptions = states[0], {**start, **(by_label(exceptions) or {})}
     given = _distribution(states, start)
     if given.shape not in ((len(states),), (len(labels), len(states))):
         raise ValueError(f"the start has the shape {given.shape}, not [{len(labels)} nodes, {len(states)} states]")
     table = np.broadcast_to(given, (len(labels), len(states))).copy()
-    for label, own in (exceptions or {}).items():
-        row = _distribution(states, own)
+    for label, own in (by_label(exceptions) or {}).items():
+        row = _distribution(states, by_label(own))
         if row.shape != (len(states),):
             raise ValueError(f"the start of node {label!r} needs one probability for each of {', '.join(states)}")
         table[place_of(rates.graph, label)] = row

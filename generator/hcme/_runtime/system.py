@@ -1,57 +1,94 @@
 """The system of ODEs that a generated module offers."""
 
-import os
-import threading
+import copy
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from .._graphs.objects import settings_by_label
 from .._sets.network import Graph
 from .breaks import find_breaks
+from .engine import Engine
 from .plan import Plan
 from .process import Process, Rates
 from .result import Recorder, Result
 from .start import start_table
 from .stepper import Problem, check_times, integrate_to
+from .threads import thread_count
 
 RTOL, ATOL = 1e-6, 1e-9
 
 
-def thread_count(threads: int | None) -> int:
-    if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not 1 <= threads <= 1024 or threads != int(threads):
-        raise ValueError(f"the number of threads must be a whole number from 1 to 1024, not {threads!r}")
-    return int(threads)
-
-
 class BaseSystem:
-    """`nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs."""
+    """A model's equations with their parameters set.
+
+    `nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs.
+    """
 
     process: Process
-    _kernel_type: Any
+    method: str
+    size: int
+    nodes: list[Hashable]
     capped = 0
+    _kernel_type: Any
+    # For a class that cannot be imported by name: a function and the arguments that make its module again.
+    _recipe: Any = None
+    _rates: Rates
+    _engine: Engine
+    _edge_share: float
+    _settings: dict[str, Any]
+    # What else the constructor was given.
+    _arguments: tuple[Any, ...]
+    _options: dict[str, Any]
 
-    def _bind(self, graph: Graph, parameters: Mapping[str, Any] | None, keywords: dict[str, Any], **ours: Any) -> Rates:
-        process, parameters = self.process, parameters or {}
-        for name, value in ours.items():
-            if (
-                value is not None
-                and name in {**process.parameters, **process.node, **process.edge}
-                and name not in parameters
-            ):
+    def _bind(self, graph: Graph, parameters: Any, keywords: dict[str, Any], **options: Any) -> Rates:
+        settings = copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
+        for name, value in options.items():
+            if value is not None and name in self.process.defaults and name not in settings:
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
-        return Rates(process, graph, {**parameters, **keywords})
+        self._keep(_settings=settings, _options=options, _rates=Rates(self.process, graph, settings))
+        return self._rates
 
-    def _prepare(self, plan: Plan, rates: Rates, threads: int | None, edge_share: float) -> None:
-        self._plan, self._rates, self._edge_share = plan, rates, edge_share
-        self.size, self.nodes = plan.size, list(rates.graph.labels)
-        plan.refresh(rates, 0.0)
-        self._tabulated_at = 0.0
-        self._kernel = self._kernel_type(plan, thread_count(threads))
-        # The kernel works in buffers of its own, so two Python threads take turns.
-        self._busy = threading.Lock()
+    def _prepare(self, plan: Plan, edge_share: float, *arguments: Any) -> None:
+        engine = Engine(plan, self._kernel_type(plan, thread_count(self._options["threads"])))
+        engine.check(self._rates)
+        self._keep(_engine=engine, _edge_share=edge_share, _arguments=arguments)
+        self._keep(size=plan.size, nodes=list(self._rates.graph.labels))
+
+    def _keep(self, **attributes: Any) -> None:
+        """Past __setattr__, since a model may use any of our names."""
+        vars(self).update(attributes)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.process.defaults:
+            raise AttributeError(f"a System's parameters are fixed; use system.with_parameters({name}=…) for a new one")
+        super().__setattr__(name, value)
+
+    def with_parameters(self, parameters: Mapping[str, Any] | None = None, /, **keywords: Any) -> Self:
+        """A System with some parameters changed, which shares this one's sets wherever they stay the same."""
+        settings = self._settings | copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
+        rates = Rates(self.process, self._rates.graph, settings)
+        if not self._rates.shares_sets_with(rates):
+            return _restore(type(self), self._arguments, settings, self._options)
+        self._engine.check(rates)
+        other = copy.copy(self)
+        other._keep(_settings=settings, _rates=rates)
+        return other
+
+    def __copy__(self) -> Self:
+        other = object.__new__(type(self))
+        other._keep(**vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = self._rates.settings | self._settings
+        return _restore, (self._recipe or type(self), self._arguments, settings, self._options)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:g}" for name, value in self._rates.settings.items())
+        on = f"{len(self.nodes):,} nodes, " if self._arguments else ""
+        return f"<System {self.process.name}({values}): {self.method}; {on}{self.size:,} ODEs>"
 
     @property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
@@ -62,7 +99,7 @@ class BaseSystem:
 
         `start` is a state, {state: probability}, or an array [node, state]; `exceptions` gives single nodes their own.
         """
-        return self._plan.product(start_table(self._rates, start, exceptions))
+        return self._engine.plan.product(start_table(self._rates, start, exceptions))
 
     def _vector(self, y: Any) -> np.ndarray:
         y = np.ascontiguousarray(y, dtype=float)
@@ -80,31 +117,23 @@ class BaseSystem:
         return self._rhs(t, y, out)
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
-        with self._busy:
-            if self.process.timed and t != self._tabulated_at:
-                self._tabulated_at = np.nan
-                self._plan.refresh(self._rates, t)
-                self._tabulated_at = t
-            self._kernel.rhs(y, out)
+        self._engine.rhs(self._rates, t, y, out)
         return out
-
-    def _read(self, y: np.ndarray, edges: bool) -> tuple[np.ndarray, Any]:
-        with self._busy:
-            return self._plan.read(y, self._kernel.read(y), edges)
 
     def marginals(self, y: np.ndarray) -> np.ndarray:
         """The probabilities [node, state]."""
-        return self._read(self._vector(y), False)[0]
+        return self._engine.read(self._vector(y), False).nodes
 
     def pairs(self, y: np.ndarray) -> np.ndarray:
         """The joint probabilities [edge, source's state, target's state]."""
-        return self._read(self._vector(y), True)[1]
+        return np.asarray(self._engine.read(self._vector(y), True).pairs)
 
     def solve(
         self,
         y0: np.ndarray,
         times: Any,
         *,
+        start: float = 0.0,
         rtol: float = RTOL,
         atol: float = ATOL,
         method: str | None = None,
@@ -112,16 +141,25 @@ class BaseSystem:
         edges: bool = False,
         progress: Callable[[float], Any] | None = None,
     ) -> Result:
-        """Integrate from t = 0, and report at `times`.
+        """Integrate from t = `start`, and report at `times`. An earlier result's `state` can be the `y0`.
 
         `method` names one of SciPy's solvers to use instead of the built-in one. `nodes` and `edges` say whether to
         keep each node's and each edge's probabilities. `progress` is called with the fraction done.
         """
         times, y0 = check_times(times), self._vector(y0)
+        if not 0 <= start <= times[0]:
+            raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
-        tables = [part for table in self._plan.tables for part in table.parts()]
-        problem = Problem(self._rhs, self._kernel, find_breaks(self._rates, tables, 0, times[-1]), self._plan.read_from)
-        states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
-        return recorder.gather((self._read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol), self.capped)
+        plan, read = self._engine.plan, self._engine.read
+        breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
+        problem = Problem(self._rhs, self._engine.kernel, breaks, plan.read_from)
+        states = integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)
+        return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
+
+
+def _restore(kind: Any, arguments: tuple[Any, ...], settings: dict[str, Any], options: dict[str, Any]) -> Any:
+    if isinstance(kind, tuple):
+        kind = kind[0](*kind[1:]).System
+    return kind(*arguments, settings, **options)

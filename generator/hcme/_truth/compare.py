@@ -12,6 +12,7 @@ import numpy as np
 
 from .._driver import build_simulator, generate, solve
 from .._graphs.load import graph as load_graph
+from .._graphs.objects import settings_by_label
 from .._model.definition import Definition
 from .._model.files import ModelLike, define
 from .._names import unknown
@@ -152,7 +153,7 @@ def compare(
     modules = {name: generate(model, ensemble=ensemble, backend=backend, **parse_method(name)) for name in names}
     graph = None if ensemble else load_graph(graph, model=model, seed=seed)
     common = {"init": init, "times": times, "exceptions": exceptions, "parameters": parameters, "edges": True}
-    settings = {**model.defaults, **(parameters or {})}
+    settings = {**model.defaults, **settings_by_label(parameters)}
     solver = {"max_degree": max_degree, "threads": threads, "rtol": rtol, "atol": atol, "method": method}
     solved = {name: _timed(solve, module, graph, **solver, **common) for name, module in modules.items()}
     if against == "exact":

@@ -1,6 +1,7 @@
 """The full master equation, as a sparse matrix over the joint states of all nodes."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._model.files import ModelLike, define
 from .._runtime.breaks import find_breaks
+from .._runtime.plan import Reading
 from .._runtime.process import Rates
 from .._runtime.result import Recorder, Result
 from .._runtime.start import start_table
@@ -49,7 +51,7 @@ def exact(
     equation, recorder = MasterEquation(rates), Recorder(rates, times, nodes, edges, 1 / size)
     problem = Problem(equation.rhs, NumpyVectors, find_breaks(rates, equation.tables, 0, times[-1]))
     states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
-    return recorder.gather((equation.read(y, recorder.needs_pairs) for y in states), 10 * (rtol + atol) + 1e-9)
+    return replace(recorder.gather(states, equation.read, 10 * (rtol + atol) + 1e-9), state=None)
 
 
 class MasterEquation:
@@ -93,7 +95,7 @@ class MasterEquation:
             self.refresh(t)
         return np.subtract(self.matrix @ y, self.leaving * y, out=out)
 
-    def read(self, y: np.ndarray, edges: bool) -> tuple[np.ndarray, np.ndarray | None]:
+    def read(self, y: np.ndarray, edges: bool) -> Reading:
         q, graph = self.rates.q, self.rates.graph
         # leading[i] is the marginal of the nodes up to i.
         leading = [y]
@@ -105,4 +107,4 @@ class MasterEquation:
             return np.einsum("iajb->ab", leading[b].reshape(q**a, q, -1, q)) if a < b else pair(b, a).T
 
         ends = zip(graph.sources.tolist(), graph.targets.tolist())
-        return nodes, np.array([pair(a, b) for a, b in ends]).reshape(-1, q, q) if edges else None
+        return Reading(nodes, np.array([pair(a, b) for a, b in ends]).reshape(-1, q, q) if edges else None)

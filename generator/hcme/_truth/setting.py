@@ -11,7 +11,7 @@ from .._sets.network import Graph
 
 
 def rates_on(model: Definition, graph: Any, parameters: Mapping[str, Any] | None, seed: int = 0) -> Rates:
-    return Rates(build_process(model), Graph(load_graph(graph, model=model, seed=seed), model.edge), parameters or {})
+    return Rates(build_process(model), Graph(load_graph(graph, model=model, seed=seed), model.edge), parameters)
 
 
 def check_one_of(graph: Any, ensemble: str | None) -> None:

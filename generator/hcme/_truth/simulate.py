@@ -11,6 +11,7 @@ import numpy as np
 
 from .._driver import build_simulator
 from .._graphs.load import check_seed
+from .._graphs.objects import settings_by_label
 from .._graphs.random_graphs import random_regular
 from .._model.files import ModelLike, define
 from .._notices import notify
@@ -19,7 +20,7 @@ from .._runtime.process import Rates
 from .._runtime.result import Result
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times
-from .._runtime.system import thread_count
+from .._runtime.threads import thread_count
 from .._sets.method import ensemble_degree
 from .._sets.network import Graph
 from .._sets.sizes import require_memory
@@ -60,7 +61,7 @@ def simulate(
     if not 1 <= runs < 2**31 or runs != int(runs):
         raise ValueError(f"the number of runs must be a whole number from 1 to 2^31, not {runs!r}")
     if degree is not None:
-        check_alike(parameters or {}, exceptions, init)
+        check_alike(settings_by_label(parameters), exceptions, init)
         graph = f"rrg:{size},{degree}"
     rates = rates_on(model, graph, parameters, seed)
     start, workers = start_table(rates, init, exceptions), thread_count(threads)
@@ -78,7 +79,9 @@ def simulate(
     def on_new_graph(count: int, stream: np.random.SeedSequence) -> tuple[int, np.ndarray]:
         """One run, with the shares of the edges' joint states as further columns."""
         drawn = Graph(random_regular(size, degree or 0, np.random.default_rng(stream.spawn(1)[0])), ())
-        own = Simulator(simulator.compiled, Rates(rates.process, drawn, parameters or {}), start, times, surviving)
+        own = Simulator(
+            simulator.compiled, Rates(rates.process, drawn, settings_by_label(parameters)), start, times, surviving
+        )
         counts = own.new_tallies(False, edges)
         ended, curves = own.run(count, stream, counts, stop)
         pairs = counts[1].sum(axis=1) / max(len(drawn.sources), 1)
