@@ -24,6 +24,11 @@
 #     [observables]
 #     magnetization = { node = "s" }
 #     energy = { edge = "-weight * s * nb", node = "-h * s" }
+#
+#     [symbols]
+#     weight = "J"
+#     magnetization = "m"
+#     energy = "e"
 """The equations as a system of ODEs. Needs only NumPy and SciPy.
 
     system = System(graph, **parameters)
@@ -123,6 +128,7 @@ class Graph:
 
     Edge e runs from `sources[e]` to `targets[e]`, and its target hears it through the arc `edge_arc[e]`.
     An arc whose tail hears its head has that edge in `arc_edge`; any other has -1.
+    The shares are the weights of a node and of an edge in the means.
     """
 
     def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
@@ -130,6 +136,8 @@ class Graph:
         size = len(given.labels)
         if not size:
             raise ValueError("the graph has no nodes")
+        self.node_shares: Any = 1 / size
+        self.edge_shares: Any = 1 / size
         for name in given.edge_data:
             if name not in edge_names and not (given.edge_data[name] == 1).all():
                 notify(f"the model has no edge quantity {name!r}, so the graph's is not used")
@@ -527,6 +535,7 @@ class Process:
     `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
     `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
     not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
+    `of_neighbours` are names such as nb.degree, and `flows` the observables that count jumps, with their kinds.
     """
 
     name: str
@@ -549,6 +558,8 @@ class Process:
     entangled: bool
     timed_names: tuple[str, ...]
     sum_names: tuple[str, ...]
+    of_neighbours: tuple[str, ...]
+    flows: Mapping[str, tuple[str, tuple[int, ...]]]
 
     @cached_property
     def defaults(self) -> dict[str, float]:
@@ -594,12 +605,13 @@ class Rates:
         for name in settings:
             if name not in defaults:
                 raise ValueError(unknown("parameter", name, defaults))
+        self.only: int | None = None
         self.of_node: Values = {}
         self.of_edge: Values = {}
         for name, default in defaults.items():
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
-        self.uniform = len(self.settings) == len(defaults) and not graph.directed
+        self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
         heard = self.network.tail[graph.arc_edge >= 0]
         self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
 
@@ -612,7 +624,7 @@ class Rates:
             setting = default
         value = finite(name, setting)
         if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
-            raise ValueError(f"{name} takes one number" + ", or one for each node" * (name in process.node))
+            raise ValueError(f"{name} takes one number{', or one for each node' if name in process.node else ''}")
         if given is not None and len(given) and not value.ndim:
             value = np.where(np.isnan(given), value, given)
         if value.ndim and (value == value[0]).all():
@@ -626,6 +638,9 @@ class Rates:
     def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
         edges = self.graph.arc_edge[arcs]
         own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
+        for name in self.process.of_neighbours:
+            values = self.of_node[name.removeprefix("nb.")]
+            own[name] = values[self.network.head[arcs]] if values.ndim else values
         return self.at_nodes(self.network.tail[arcs], t) | own
 
     def contributions(self, arcs: np.ndarray, t: When) -> np.ndarray:
@@ -641,7 +656,15 @@ class Rates:
         """The rates [node, row, jump] for sums [node, row, sum]."""
         with np.errstate(all="ignore"):
             rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
+        if self.only is not None:
+            rates = [rate if jump == self.only else 0 for jump, rate in enumerate(rates)]
         return stacked(rates, sums.shape[:2])
+
+    def of_jump(self, jump: int) -> "Rates":
+        """With every other jump's rate at zero."""
+        other = copy.copy(self)
+        other.only = jump
+        return other
 
     def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
         if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
@@ -668,7 +691,7 @@ class Rates:
         """Whether a plan that was laid out for these rates serves the others too."""
         own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
         changed = [name for name in own if not np.array_equal(own[name], new[name])]
-        in_sums = [name for name in changed if name in self.process.sum_names]
+        in_sums = [name for name in changed if {name, f"nb.{name}"} & {*self.process.sum_names}]
         if any(own[name].ndim != new[name].ndim for name in changed):
             return False
         return not (in_sums and self.process.nonlinear)
@@ -1719,7 +1742,8 @@ class Hubs(Tabulated):
         if rates.process.timed_sums:
             # Terms that change with time never merge, so count the neighbours by kind of edge and state.
             edges = rates.graph.arc_edge[self.arcs]
-            columns = [edges >= 0, *(values[edges] for values in rates.of_edge.values() if values.ndim)]
+            values = rates.at_arcs(self.arcs, 0)
+            columns = [edges >= 0, *(values[name] for name in rates.process.sum_names if np.ndim(values[name]))]
             return _counting_terms(distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
         added = rates.contributions(self.arcs, 0)[..., list(rates.process.nonlinear_sums)]
         if not np.isfinite(added).all():
@@ -2257,6 +2281,33 @@ class Engine:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# Observables that count jumps. Each cumulative one is a further ODE, at the end of the state vector.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class Flows:
+    """`flux(jump, t, y)` gives the jumps of one kind for each node and unit of time."""
+
+    def __init__(self, process: Process, flux: Callable[[int, float, np.ndarray], float]) -> None:
+        self.flux, self.kinds = flux, process.flows
+        self.cumulative = [name for name, (kind, _) in process.flows.items() if kind == "cumulative"]
+
+    def _total(self, name: str, t: float, y: np.ndarray) -> float:
+        return sum(self.flux(jump, t, y) for jump in self.kinds[name][1])
+
+    def extended(self, y: np.ndarray) -> np.ndarray:
+        return np.append(y, np.zeros(len(self.cumulative))) if self.cumulative else y
+
+    def accumulate(self, t: float, y: np.ndarray, out: np.ndarray) -> None:
+        for place, name in enumerate(self.cumulative, -len(self.cumulative)):
+            out[place] = self._total(name, t, y)
+
+    def observe(self, t: float, y: np.ndarray) -> dict[str, float]:
+        sums = {name: y[place] for place, name in enumerate(self.cumulative, -len(self.cumulative))}
+        return {name: sums[name] if name in sums else self._total(name, t, y) for name in self.kinds}
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # What a run returns, and how it is gathered one output time after another.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -2296,11 +2347,14 @@ class Result:
         return f"<Result: {len(self.t)} times, {len(self.nodes)} nodes, {', '.join([*self.states, *self.observables])}>"
 
 
-class Recorder:
-    """`edge_share` is the weight of one edge in an observable: 1 / N on a graph."""
+def _mean(values: np.ndarray, shares: Any) -> float:
+    """Dividing keeps the mean of ones at exactly 1."""
+    return values @ shares if np.ndim(shares) else values.sum() / len(values)
 
-    def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, edge_share: float) -> None:
-        self.rates, self.times, self.edge_share = rates, times, edge_share
+
+class Recorder:
+    def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, flows: Flows) -> None:
+        self.rates, self.times, self.flows = rates, times, flows
         q, graph = rates.q, rates.graph
         shapes = (len(times), len(graph.labels) * nodes, q), (len(times), len(graph.sources) * edges, q, q)
         needed = 8.0 * sum(np.prod(shape, dtype=float) for shape in shapes)
@@ -2319,15 +2373,17 @@ class Recorder:
         """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
         try:
             for y in states:
-                self._add(*read(y, self.needs_pairs), slack)
+                for name, value in self.flows.observe(self.times[self.done], y).items():
+                    self.observables[name][self.done] = value
+                self._add(read(y, self.needs_pairs), slack)
         except (KeyboardInterrupt, RuntimeError, ValueError) as error:
             error.partial = self._result(capped)  # type: ignore[union-attr]
             raise
         return replace(self._result(capped), state=y)
 
-    def _add(self, nodes: np.ndarray, pairs: np.ndarray | None, slack: float) -> None:
-        row, t = self.done, self.times[self.done]
-        for table in (nodes, pairs):
+    def _add(self, reading: Reading, slack: float) -> None:
+        row, t, graph = self.done, self.times[self.done], self.rates.graph
+        for table in reading:
             if table is not None and table.size:
                 low, high = table.min(), table.max()
                 if not (low >= -slack and high <= 1 + slack):
@@ -2339,11 +2395,11 @@ class Recorder:
                     np.clip(table, 0, 1, out=table)
         if self.rates.process.timed_observables:
             self.weights = self.rates.observable_weights(t)
-        self.mean[row] = [column.sum() / len(nodes) for column in nodes.T]
-        for weights, table, share in zip(self.weights, (nodes, pairs), (1 / len(nodes), self.edge_share)):
+        self.mean[row] = [_mean(column, graph.node_shares) for column in reading.nodes.T]
+        for weights, table, share in zip(self.weights, reading, (graph.node_shares, graph.edge_shares)):
             for name, weight in weights.items():
-                self.observables[name][row] += share * (weight * table).sum()
-        for kept, table in ((self.marginals, nodes), (self.pairs, pairs)):
+                self.observables[name][row] += ((weight * table).T * share).sum()
+        for kept, table in ((self.marginals, reading.nodes), (self.pairs, reading.pairs)):
             if kept is not None:
                 kept[row] = table
         self.done += 1
@@ -2650,7 +2706,7 @@ class BaseSystem:
     _recipe: Any = None
     _rates: Rates
     _engine: Engine
-    _edge_share: float
+    _flows: Flows
     _settings: dict[str, Any]
     # What else the constructor was given.
     _arguments: tuple[Any, ...]
@@ -2664,11 +2720,24 @@ class BaseSystem:
         self._keep(_settings=settings, _options=options, _rates=Rates(self.process, graph, settings))
         return self._rates
 
-    def _prepare(self, plan: Plan, edge_share: float, *arguments: Any) -> None:
+    def _prepare(self, plan: Plan, *arguments: Any) -> None:
         engine = Engine(plan, self._kernel_type(plan, thread_count(self._options["threads"])))
         engine.check(self._rates)
-        self._keep(_engine=engine, _edge_share=edge_share, _arguments=arguments)
-        self._keep(size=plan.size, nodes=list(self._rates.graph.labels))
+        self._keep(_engine=engine, _arguments=arguments)
+        self._keep(nodes=list(self._rates.graph.labels))
+        self._follow_flows()
+
+    def _follow_flows(self) -> None:
+        """A jump's flux is the gain of its target when no other jump happens."""
+        engine, jumps, shares = self._engine, self.process.jumps, self._rates.graph.node_shares
+        alone = {jump: self._rates.of_jump(jump) for _, counted in self.process.flows.values() for jump in counted}
+
+        def flux(jump: int, t: float, y: np.ndarray) -> float:
+            engine.rhs(alone[jump], t, y, change := np.empty(len(y)))
+            return float((shares * engine.read(change, False).nodes[:, jumps[jump][1]]).sum())
+
+        flows = Flows(self.process, flux)
+        self._keep(_flows=flows, size=engine.plan.size + len(flows.cumulative))
 
     def _keep(self, **attributes: Any) -> None:
         """Past __setattr__, since a model may use any of our names."""
@@ -2688,6 +2757,7 @@ class BaseSystem:
         self._engine.check(rates)
         other = copy.copy(self)
         other._keep(_settings=settings, _rates=rates)
+        other._follow_flows()
         return other
 
     def __copy__(self) -> Self:
@@ -2713,7 +2783,7 @@ class BaseSystem:
 
         `start` is a state, {state: probability}, or an array [node, state]; `exceptions` gives single nodes their own.
         """
-        return self._engine.plan.product(start_table(self._rates, start, exceptions))
+        return self._flows.extended(self._engine.plan.product(start_table(self._rates, start, exceptions)))
 
     def _vector(self, y: Any) -> np.ndarray:
         y = np.ascontiguousarray(y, dtype=float)
@@ -2732,6 +2802,8 @@ class BaseSystem:
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         self._engine.rhs(self._rates, t, y, out)
+        if self._flows.cumulative:
+            self._flows.accumulate(t, y, out)
         return out
 
     def marginals(self, y: np.ndarray) -> np.ndarray:
@@ -2765,10 +2837,10 @@ class BaseSystem:
             raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
-        recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
+        recorder = Recorder(self._rates, times, nodes, edges, self._flows)
         plan, read = self._engine.plan, self._engine.read
         breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
-        problem = Problem(self._rhs, self._engine.kernel, breaks, plan.read_from)
+        problem = Problem(self._rhs, self._engine.kernel, breaks, 0 if self.process.flows else plan.read_from)
         states = integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)
         return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
 
@@ -2832,7 +2904,7 @@ class GraphSystem(BaseSystem):
                 f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
                 "they jump at their level-1 rate (see --max-degree)"
             )
-        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), 1 / cleaned.network.size, given)
+        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), given)
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2928,22 +3000,30 @@ MODEL = (
     "[observables]\n"
     'magnetization = { node = "s" }\n'
     'energy = { edge = "-weight * s * nb", node = "-h * s" }\n'
+    "\n"
+    "[symbols]\n"
+    'weight = "J"\n'
+    'magnetization = "m"\n'
+    'energy = "e"\n'
 )
 
 
-def _summands(v):
-    """For each sum over the neighbours: what a neighbour in each state adds."""
-    return [[-v["weight"], v["weight"]]]
-
-
 def _rates(v, sums):
-    """The rate of each jump."""
+    """The rate of each jump, from the quantities `v` and the sums over the neighbours."""
+    T = v["T"]
+    h = v["h"]
     return [
-        # down -> up
-        0.5 * np.tanh((v["h"] + sums[0]) / v["T"]) + 0.5,
-        # up -> down
-        0.5 - 0.5 * np.tanh((v["h"] + sums[0]) / v["T"]),
+        # down -> up: (1 - s * tanh((sum(weight * nb) + h) / T)) / 2
+        0.5 * np.tanh((h + _sums[0]) / T) + 0.5,
+        # up -> down: (1 - s * tanh((sum(weight * nb) + h) / T)) / 2
+        0.5 - 0.5 * np.tanh((h + _sums[0]) / T),
     ]
+
+
+def _summands(v):
+    """For each of those sums: what a neighbour in each state adds."""
+    weight = v["weight"]
+    return [[-weight, weight]]
 
 
 def _drives(v):
@@ -2953,12 +3033,14 @@ def _drives(v):
 
 def _node_observables(v):
     """Each observable's value for each state."""
-    return {"magnetization": [-1.0, 1.0], "energy": [v["h"], -v["h"]]}
+    h = v["h"]
+    return {"magnetization": [-1.0, 1.0], "energy": [h, -h]}
 
 
 def _edge_observables(v):
     """Each observable's value for each state of a node and then of its neighbour."""
-    return {"energy": [-v["weight"], v["weight"], v["weight"], -v["weight"]]}
+    weight = v["weight"]
+    return {"energy": [-weight, weight, weight, -weight]}
 
 
 _PROCESS = Process(
@@ -2977,6 +3059,8 @@ _PROCESS = Process(
     entangled=False,
     timed_names=(),
     sum_names=("weight",),
+    of_neighbours=(),
+    flows={},
     summands=_summands,
     rates=_rates,
     drives=_drives,

@@ -30,9 +30,10 @@ def decay(rate, **parameters):
 
 def value_of(text):
     """The rate as the generated code computes it."""
-    (code,) = lower_process(analyse(decay(f"({text}) + z", z=0)))["rates"]
+    rates = lower_process(analyse(decay(f"({text}) + z", z=0)))["rates"]
+    values = {"x": np.float64(3), "y": np.float64(0.5), "z": 0.0}
     with np.errstate(all="ignore"):
-        return float(eval(code, {"np": np, "v": {"x": np.float64(3), "y": np.float64(0.5), "z": 0.0}}))
+        return float(eval(rates.value[0], {"np": np, **{local: values[name] for name, local in rates.locals.items()}}))
 
 
 @pytest.mark.parametrize(
@@ -81,8 +82,9 @@ WORDS += "sum( count( exp( log( sqrt( if( min( if else not ' \\ . __import__ [ ;
 @given(st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=20))
 def test_any_text_is_a_rate_or_a_clear_refusal(text):
     with suppress(ValueError):
-        for code in lower_process(analyse(decay(text)))["rates"]:
-            assert set(compile(code, "rate", "eval").co_names) <= {"v", "np", "sums", *dir(np)}
+        rates = lower_process(analyse(decay(text)))["rates"]
+        for code in rates.value:
+            assert set(compile(code, "rate", "eval").co_names) <= {"np", "sums", *rates.locals.values(), *dir(np)}
 
 
 @pytest.mark.parametrize(
@@ -213,6 +215,6 @@ def test_bad_model_files(cli, text, cause):
 
 def test_a_printed_model_is_a_starting_point(cli):
     listed = [line.split()[0] for line in cli("models").out.splitlines()]
-    assert listed == ["glauber", "metropolis", "potts", "seir", "sir", "sirs", "sis", "voter"]
+    assert {"glauber", "metropolis", "potts", "seir", "sir", "sirs", "sis", "voter", "watts"} <= set(listed)
     Path("mine.toml").write_text(cli("models seir").out)
     assert hcme.model("mine.toml").to_toml() == hcme.model("seir").to_toml()

@@ -74,11 +74,11 @@ def combine(parts):
 @given(st.recursive(st.sampled_from(["t", "t", "2", "0.3"]), combine, max_leaves=6), st.floats(0.1, 9), st.floats(0, 3))
 def test_a_span_holds_every_value_in_its_window(text, start, width):
     try:
-        (code,) = lower_process(analyse(define(decay(f"when + ({text})"))))["rates"]
+        (code,) = lower_process(analyse(define(decay(f"when + ({text})"))))["rates"].value
     except ValueError:
         return
     times = np.linspace(start, start + width, 50)
-    values, span = (eval(code, {"np": np, "v": {"t": t, "when": 0.0}}) for t in (times, Span(times[0], times[-1])))
+    values, span = (eval(code, {"np": np, "t": t, "when": 0.0}) for t in (times, Span(times[0], times[-1])))
     values, span = np.ravel(values)[np.isfinite(np.ravel(values))], as_span(span)
     slack = 1e-9 * (1 + abs(values))
     assert (span.low <= values + slack).all() and (values - slack <= span.high).all()

@@ -95,6 +95,8 @@ def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict
     given = assignments(options["settings"], "--set", "NAME=VALUE")
     defaults = model.defaults
     for name in given:
+        if name in model.defined:
+            raise ValueError(f"{name} is defined as {model.defined[name].term.source}; set the names in that instead")
         if name not in defaults:
             raise ValueError(unknown("parameter", name, defaults))
     parameters: dict[str, Any] = {name: float(number(text, f"--set {name}")) for name, text in given.items()}

@@ -54,7 +54,7 @@ def report(compute: Callable[..., Any], title: str, options: dict[str, Any]) -> 
     if result.surviving is not None:
         click.echo(f"hcme: the means are over the {result.runs:,} surviving runs ({result.surviving:.1%})", err=True)
     if options["plot"]:
-        surviving = f" ({result.runs:,} surviving runs)" * (result.surviving is not None)
+        surviving = f" ({result.runs:,} surviving runs)" if result.surviving is not None else ""
         plots.save(plots.result_figure(result, title + surviving), options["plot"])
 
 

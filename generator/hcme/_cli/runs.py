@@ -153,7 +153,7 @@ def sweep(**options: Any) -> int:
     write_lines(options["output"], table_lines(done.means))
     if options["plot"] and len(done.means["t"]):
         done.plot(options["plot"])
-    failed = f"; {len(done.failures)} failed, and the same command tries them again" * bool(done.failures)
+    failed = f"; {len(done.failures)} failed, and the same command tries them again" if done.failures else ""
     click.echo(f"hcme: the points are in {done.folder}{failed}", err=True)
     return int(bool(done.failures))
 

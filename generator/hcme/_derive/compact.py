@@ -85,7 +85,7 @@ class Writer:
 
     def density(self, variables: Mapping[tuple[int, str], sympy.Expr]) -> sympy.Expr:
         letter = "p" if self.shape.frozen else "P"
-        frozen = [(0, "own")] * self.shape.frozen
+        frozen = [(0, "own")] if self.shape.frozen else []
         moving = [value for key, value in variables.items() if key not in frozen]
         hatted = self.counts and len(variables) > len(self.names)
         return density(rf"\hat{{{letter}}}" if hatted else letter, moving, [variables[key] for key in frozen])
@@ -121,12 +121,14 @@ def compact_chapter(tree: RegularTree, placed: Placed, counts: bool, any_degree:
         elif axis in shape.moving:
             left, right = _product_closure(writer, axis, tree)
             terms.append(writer.named_term(axis, lambda s, t, left=left: rate(left.args[0].name, s, t, left.args[3])))
-            closures += [Closure([equation(left, right)])] * (axis in representatives)
+            if axis in representatives:
+                closures.append(Closure([equation(left, right)]))
     for axis in writer.names:
         if leaves := writer.leaves(axis):
             borrowing = Borrowing(writer, placed, leaves[0], tree, any_degree)
             terms.append(borrowing.fan_term())
-            closures += [borrowing.closure()] * (leaves[0] in representatives)
+            if leaves[0] in representatives:
+                closures.append(borrowing.closure())
     names = {placed.walks[axis]: name for axis, name in writer.names.items()}
     return Chapter(shape.frozen, [evolution(writer.density(writer.variables()), terms)], closures, placed, names)
 
@@ -172,7 +174,8 @@ class Borrowing:
     def closed(self, source: sympy.Expr, target: sympy.Expr, rest: sympy.Expr | None = None) -> sympy.Expr:
         writer, given = self.writer, []
         for axis, name in writer.names.items():
-            given += [sigma(name)] * (axis in self.kept)
+            if axis in self.kept:
+                given.append(sigma(name))
             # On a graph of any degree, a fan that holds only k here may hold more.
             beside = [leaf for leaf in writer.leaves(axis) if leaf != self.leaf]
             wider = self.any_degree and axis == self.parent and len(self.kept) > 1
@@ -242,7 +245,7 @@ class Borrowing:
                 return lender.fan(axis)
             mine = onto[axis]
             beside = self.others(mine) if len(own.leaves(mine)) > (mine == self.parent) else 0
-            named = own.named(mine) + [OUTER] * (mine == self.parent)
+            named = [*own.named(mine), OUTER] if mine == self.parent else own.named(mine)
             return beside + sum(unit(sigma(n)) for n in named) - sum(unit(sigma(n)) for n in lender.named(axis))
 
         variables = lender.variables(fan)

@@ -5,17 +5,17 @@ Every printing of a derivation, as a document or as code, starts from the formul
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import compress, permutations
 
 import sympy
 
-from .._model.definition import Definition, Formula
+from .._model.definition import Definition, Flow
 from .expressions import Scope, build
 from .functions import Choice, Unequal
 from .notation import TIME
 
 EPSILON = sympy.Rational(1, 10**12)
-SUMS = sympy.IndexedBase("sums")
+SUMS = sympy.IndexedBase(sympy.Dummy("sums"))
 
 
 def balance(state: object, jumps: Sequence[tuple[object, object]], flux: Callable[..., sympy.Expr]) -> sympy.Expr:
@@ -52,6 +52,18 @@ class Dynamics:
     @property
     def q(self) -> int:
         return len(self.model.states)
+
+    @property
+    def flows(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """For each observable that counts jumps: its kind, and the numbers of those jumps."""
+        names, found = list(self.model.states), {}
+        for name, flow in self.model.observables.items():
+            if isinstance(flow, Flow):
+                counted = [flow.source in ("*", names[a]) and flow.target in ("*", names[b]) for a, b in self.jumps]
+                if not any(counted):
+                    raise ValueError(f'observable {name!r}: no rate has the jump "{flow.source} -> {flow.target}"')
+                found[name] = flow.kind, tuple(compress(range(len(counted)), counted))
+        return found
 
     @property
     def nonlinear(self) -> tuple[int, ...]:
@@ -101,7 +113,8 @@ def _drives(expression: sympy.Expr) -> list[sympy.Expr]:
 
 
 def names_in(expressions: Iterable[sympy.Expr]) -> tuple[str, ...]:
-    return tuple(sorted({symbol.name for each in expressions for symbol in each.atoms(sympy.Symbol)} - {SUMS.name}))
+    symbols = {symbol for each in expressions for symbol in each.atoms(sympy.Symbol)}
+    return tuple(sorted(symbol.name for symbol in symbols - {SUMS.label}))
 
 
 def _is_linear(expression: sympy.Expr) -> bool:
@@ -142,7 +155,7 @@ def analyse(model: Definition) -> Dynamics:
         raise ValueError("every rate of the model is zero")
 
     def tables(kind: str, cases: list[Scope]) -> dict[str, list[sympy.Expr]]:
-        parts: dict[str, Formula] = {name: own[kind] for name, own in model.observables.items() if kind in own}
+        parts = model.observed(kind)
         return {name: [build(part, {**scope, **case}) for case in cases] for name, part in parts.items()}
 
     return Dynamics(

@@ -15,7 +15,8 @@ from .._sets.regular import Donor, Placed, RegularTree, Walk, interchangeable, s
 from .chapters import Chapter, Closure
 from .dynamics import Dynamics, balance, closed_rate, state_values
 from .expressions import Scope, build, symbol
-from .notation import At, Glyph, State, closed_letter, density, equation, evolution, name_tex, rate
+from .notation import At, Density, Glyph, State, closed_letter, density, equation, evolution, name_tex, rate
+from .rules import constants
 
 States = Mapping[Walk, int]
 
@@ -47,7 +48,7 @@ class Expansion:
             return variable / size
         frozen = placed.shape.frozen
         moving = [self.at(states, walk) for walk in sorted(placed.walks[frozen:], key=self.number)]
-        return density("p" if frozen else "P", moving, [self.at(states, placed.walks[0])] * frozen)
+        return density("p" if frozen else "P", moving, [self.at(states, placed.walks[0])] if frozen else [])
 
     def _describe(self, index: int, states: tuple[int, ...]) -> tuple[sympy.Expr, int]:
         orbits, frozen = self.orbits[index], self.tree.sets[index].shape.frozen
@@ -55,7 +56,9 @@ class Expansion:
         if not frozen and orbits.axis is not None:
             return density(r"\hat{P}", [Glyph(self._counted(orbits, states))], []), size
         ends = [Glyph(text) for group in orbits.groups for text in sorted(self._counted(b, states) for b in group)]
-        return density(r"\hat{p}" if frozen else r"\hat{P}", ends, [State(self.names[states[0]])] * frozen), size
+        if frozen:
+            return density(r"\hat{p}", ends, [State(self.names[states[0]])]), size
+        return density(r"\hat{P}", ends, []), size
 
     def _counted(self, orbits: Orbits, states: Mapping[int, int] | tuple[int, ...]) -> str:
         """A node's state, the count of each state among its leaves, and its other branches in brackets."""
@@ -77,19 +80,21 @@ class Expansion:
 
     def _evaluate(self, walk: Walk, source: int, target: int, around: tuple[tuple[Walk, int], ...]) -> sympy.Expr:
         model, scope = self.dynamics.model, state_values(self.dynamics.model)
-        values = list(scope.values())
+        values, degree = list(scope.values()), sympy.Integer(self.tree.degree)
 
         def located(names: Mapping[str, float], *walks: Walk) -> Scope:
             return {} if self.reduced else {name: At(symbol(name), *sorted(map(self.number, walks))) for name in names}
 
+        def neighbour(other: Walk, state: int) -> Scope:
+            theirs = {name: symbol(name) for name in model.node} | {"degree": degree, **located(model.node, other)}
+            return {"nb": values[state], **located(model.edge, walk, other), **{f"nb.{n}": theirs[n] for n in theirs}}
+
         def summation(body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
-            return sympy.Add(
-                *(body({"nb": values[state], **located(model.edge, walk, other)}) for other, state in around)
-            )
+            return sympy.Add(*(body(neighbour(other, state)) for other, state in around))
 
         rule = model.rule(self.names[source], self.names[target])
         assert rule is not None
-        own = {"s": values[source], "new": values[target], "degree": sympy.Integer(self.tree.degree)}
+        own = {"s": values[source], "new": values[target], "degree": degree, **constants(model)}
         return build(rule, {**scope, **own, **located(model.node, walk)}, summation)
 
     def chapter(self, placed: Placed) -> Chapter:
@@ -105,7 +110,8 @@ class Expansion:
             name = self._closed_name(placed, axis, first[role[axis]], before, target)
             if name not in closed[role[axis]]:
                 closed[role[axis]][name] = self._closed_value(placed, axis, before, target)
-            return (name if closed[role[axis]][name] != 0 else 0) * self.density(placed, before)
+            value = closed[role[axis]][name]
+            return (name if value.has(Density) else value) * self.density(placed, before)
 
         if self.reduced:
             cases = [dict(zip(walks, s)) for s in self.orbits[placed.index].representatives(len(walks)).T.tolist()]
@@ -120,12 +126,14 @@ class Expansion:
                     for axis in shape.moving
                 )
             )
-            equations.append(evolution(variable, list(sympy.ordered(sympy.Add.make_args(change / share)))))
-        closures = [
-            self._closure(placed, first[number], [equation(*item) for item in rates.items() if item[1] != 0])
-            for number, rates in closed.items()
-            if rates
-        ]
+            terms = list(sympy.ordered(sympy.Add.make_args(change / share)))
+            leaving = sympy.Add(*(-term / variable for term in terms if variable in sympy.Mul.make_args(term)))
+            gains = [term for term in terms if variable not in sympy.Mul.make_args(term)]
+            equations.append(evolution(variable, [*gains, -variable * leaving] if leaving != 0 else gains))
+        closures = []
+        for number, rates in closed.items():
+            if varying := [equation(name, value) for name, value in rates.items() if value.has(Density)]:
+                closures.append(self._closure(placed, first[number], varying))
         return Chapter(shape.frozen, equations, closures, placed, self._labels(walks))
 
     def _labels(self, walks: tuple[Walk, ...]) -> dict[Walk, str]:
@@ -184,6 +192,11 @@ class Expansion:
         rates = [self.true_rate(walk, {**states, **case}, target) for case in cases]
         if len(set(rates)) == 1:
             return rates[0]
+        if self.dynamics.jumps.index((states[walk], target)) not in self.dynamics.nonlinear:
+            # Each neighbour adds its own mean effect to the rate that holds with all of them in the first state.
+            moved = [[item for item in case.items() if item[1]] for case in cases]
+            effects = [sympy.expand_mul(r - rates[0]) * chance(*m[0]) for r, m in zip(rates, moved) if len(m) == 1]
+            return rates[0] + sympy.Add(*effects)
         return sympy.Add(
             *(value * sympy.Mul(*(chance(*item) for item in case.items())) for value, case in zip(rates, cases))
         )

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import sympy
+from sympy.core.symbol import Str
 
 from .._model.definition import Formula
 from .._model.syntax import Term, located
-from .functions import AtMost, Choice, Comparison, Equal, Greatest, Least, Less, Unequal
+from .functions import AtMost, Binomial, Choice, Comparison, Equal, Greatest, Least, Less, Lookup, Remainder, Unequal
+from .notation import keep_order
 
 MAX_EXPONENT = 1000
 MAX_BITS = 4000
@@ -55,6 +58,9 @@ _OPERATIONS: dict[str, Callable[..., sympy.Expr]] = {
     "and": lambda *values: sympy.Mul(*map(_truth, values)),
     "or": lambda *values: Greatest(*map(_truth, values)),
     "not": lambda value: Equal(value, 0),
+    "%": Remainder,
+    "binomial": Binomial,
+    "heaviside": lambda value: AtMost(0, value),
     "if": Choice,
     "min": Least,
     "max": Greatest,
@@ -65,7 +71,12 @@ _OPERATIONS: dict[str, Callable[..., sympy.Expr]] = {
     # Left to itself, SymPy would split these into real and imaginary parts.
     **{
         name: lambda value, function=function: function(value, evaluate=bool(value.is_number))
-        for name, function in (("abs", sympy.Abs), ("sign", sympy.sign), ("floor", sympy.floor))
+        for name, function in (
+            ("abs", sympy.Abs),
+            ("sign", sympy.sign),
+            ("floor", sympy.floor),
+            ("ceil", sympy.ceiling),
+        )
     },
 }
 
@@ -75,14 +86,20 @@ def symbol(name: str) -> sympy.Symbol:
 
 
 def build(formula: Formula, scope: Scope, summation: Summation | None = None) -> sympy.Expr:
-    """Names that `scope` does not bind become symbols."""
+    """Names that `scope` does not bind become symbols. A defined name that it binds is not written out."""
 
     def visit(term: Term, scope: Scope) -> sympy.Expr:
         if term.operation == "name":
             return scope[term.text] if term.text in scope else symbol(term.text)
-        if term.operation == "sum":
+        if term.operation == "defined":
+            inner = replace(formula, where=f"{formula.where}: in {term.text}", text=term.source, term=term.operands[0])
+            return scope[term.text] if term.text in scope else build(inner, scope, summation)
+        if term.operation == "series":
+            return Lookup(Str(term.text), visit(term.operands[0], scope))
+        if term.operation in ("sum", "mean"):
             assert summation is not None
-            return summation(lambda neighbour: visit(term.operands[0], {**scope, **neighbour}))
+            total = summation(lambda neighbour: visit(term.operands[0], {**scope, **neighbour}))
+            return total if term.operation == "sum" else total / Greatest(scope.get("degree", symbol("degree")), 1)
         if term.operation == "if":
             # The branch not taken may be undefined for this state, as in if(s > 0, 1 / s, 0).
             condition = visit(term.operands[0], scope)
@@ -92,6 +109,8 @@ def build(formula: Formula, scope: Scope, summation: Summation | None = None) ->
         operands = [visit(operand, scope) for operand in term.operands]
         try:
             value = sympy.Rational(term.text) if term.operation == "number" else _OPERATIONS[term.operation](*operands)
+            if term.operation in ("*", "+"):
+                keep_order(value, operands)
             return _checked(value)
         except ArithmeticError as error:
             raise ValueError(f"{formula.where}: {located(formula.text, term.place, str(error))}") from None

@@ -1,5 +1,6 @@
 """The functions of the model language that SymPy lacks, or would rewrite at great cost (as it does Piecewise)."""
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -87,3 +88,48 @@ class Least(Extreme):
 
 class Greatest(Extreme):
     pick = max
+
+
+class Remainder(sympy.Function):
+    """With the sign of the divisor, as in Python."""
+
+    _imp_ = staticmethod(operator.mod)
+
+    @classmethod
+    def eval(cls, value: sympy.Expr, divisor: sympy.Expr) -> sympy.Expr | None:
+        if divisor.is_zero:
+            raise ZeroDivisionError("this divides by zero")
+        return value - divisor * sympy.floor(value / divisor) if value.is_number and divisor.is_number else None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        value, divisor = (printer._print(x) if x.is_Atom else rf"\left({printer._print(x)}\right)" for x in self.args)
+        return rf"\left({value} \,\mathrm{{mod}}\, {divisor}\right)" + (f"^{{{exp}}}" if exp else "")
+
+
+class Binomial(sympy.Function):
+    """0 unless 0 ≤ k ≤ n."""
+
+    @classmethod
+    def eval(cls, n: sympy.Expr, k: sympy.Expr) -> sympy.Expr | None:
+        if not (n.is_comparable and k.is_comparable):
+            return None
+        value = cls._imp_(float(n), float(k))
+        return sympy.binomial(n, k) if value and n.is_Integer and k.is_Integer else sympy.Rational(value)
+
+    @staticmethod
+    def _imp_(n: float, k: float) -> float:
+        return math.exp(math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)) if 0 <= k <= n else 0.0
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        n, k = map(printer._print, self.args)
+        return rf"\binom{{{n}}}{{{k}}}" + (f"^{{{exp}}}" if exp else "")
+
+
+class Lookup(sympy.Function):
+    """(the name of a series, a time)"""
+
+    is_number = False
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"{printer._print(sympy.Symbol(self.args[0].name))}\left({printer._print(self.args[1])}\right)"
+        return f"{{{text}}}^{{{exp}}}" if exp else text

@@ -19,7 +19,7 @@ def general_chapter(
     beyond = sigma(around(OUTER, [r"\mathcal{A}"]))
 
     def probability(*moving: sympy.Expr) -> sympy.Expr:
-        return density("p" if frozen else "P", moving, [sigma("j")] * frozen)
+        return density("p" if frozen else "P", moving, [sigma("j")] if frozen else [])
 
     def inner(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
         states = _ALL if source != OTHER else Glyph(rf"{_ALL.name}^{{i \to {source.name}}}")
@@ -32,13 +32,13 @@ def general_chapter(
 
     terms = [
         total(r"i \in \mathcal{I}", jumps_of(sigma("i"), inner)),
-        total(rf"{OUTER} \in \mathcal{{O}}", total(beyond.name * unclosed, jumps_of(sigma(OUTER), outer))),
+        total(rf"{OUTER} \in \mathcal{{O}}", total(beyond.name if unclosed else "", jumps_of(sigma(OUTER), outer))),
     ]
-    donor = density("p" if cavity else "P", [sigma(r"\mathcal{D}")], [sigma("l")] * cavity)
+    donor = density("p" if cavity else "P", [sigma(r"\mathcal{D}")], [sigma("l")] if cavity else [])
     rest = sigma(r"\mathcal{D} \setminus \mathcal{K}").name
     quotient = closed_rate(lambda factor: total(rest, factor * donor), node_rate(OUTER, sigma(OUTER), OTHER))
     mean = total(r"\mathcal{D}", quotient) / DONORS
-    closures = [Closure([equation(rate(closed, sigma(OUTER), OTHER, [_KEPT]), mean)])] * (not unclosed)
+    closures = [] if unclosed else [Closure([equation(rate(closed, sigma(OUTER), OTHER, [_KEPT]), mean)])]
     names: dict[Walk, str] = {(): "j"} if frozen else {}
     if tree and placed and not unclosed:
         for axis, *_ in interchangeable(placed.shape):

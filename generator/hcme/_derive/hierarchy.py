@@ -17,8 +17,8 @@ from .compact import compact_chapter, name_nodes
 from .dynamics import Dynamics
 from .expanded import Expansion
 from .general import general_chapter, unclosed_chapter
-from .notation import name_tex
-from .rules import observable_equations, rate_equations
+from .notation import Style, name_tex, styled
+from .rules import counted_rate_equations, definition_equations, observable_equations, rate_equations
 
 # Sets of any degree are worked out, and drawn, at this one.
 TYPICAL_DEGREE = 3
@@ -39,7 +39,10 @@ class Equations:
     degree: int | None
     form: str
     named: bool
+    style: Style
+    definitions: list[sympy.Eq]
     rates: list[sympy.Eq]
+    counted_rates: list[sympy.Eq]
     observables: list[sympy.Eq]
     chapters: list[Chapter]
     numbers: dict[Walk, int]
@@ -51,20 +54,28 @@ def derive_equations(dynamics: Dynamics, method: Method, degree: int | None, exp
         degree = method.degree if reduced or not isinstance(method.shape, Tree) else max(method.shape.degree, 3)
     if expand and (degree is None or unclosed):
         raise ValueError("expanding needs closed equations and a fixed degree: give --degree K or --ensemble regular:K")
-    numbers: dict[Walk, int] = {}
-    named = True
-    if unclosed and isinstance(method.shape, Tree):
-        chapters = _given_set(method.shape, degree or 0, method.closure == "cavity")
-    elif expand:
+    form = "unclosed" if unclosed else "expanded" if expand else "compact"
+    with styled(style := Style(model.symbols)):
+        rules = [definition_equations(model), rate_equations(model)]
+        rules.append(counted_rate_equations(model, sympy.Integer(degree)) if reduced and form == "compact" else [])
+        rules.append(observable_equations(model))
+        chapters, named, numbers = _chapters(dynamics, method, degree, form)
+    return Equations(
+        model, method, degree, form, named, style, rules[0], rules[1], rules[2], rules[3], chapters, numbers
+    )
+
+
+def _chapters(
+    dynamics: Dynamics, method: Method, degree: int | None, form: str
+) -> tuple[list[Chapter], bool, dict[Walk, int]]:
+    if form == "unclosed" and isinstance(method.shape, Tree):
+        return _given_set(method.shape, degree or 0, method.closure == "cavity"), True, {}
+    if form == "expanded":
+        reduced = method.degree is not None
         _check_expandable(method, degree or 0, dynamics.q, reduced)
         expansion = Expansion(dynamics, RegularTree(method.hierarchy(), degree or 0), reduced)
-        chapters, numbers = [expansion.chapter(placed) for placed in expansion.tree.sets], expansion.numbers
-    else:
-        chapters, named = _by_neighbours(method, degree, unclosed)
-    form = "unclosed" if unclosed else "expanded" if expand else "compact"
-    return Equations(
-        model, method, degree, form, named, rate_equations(model), observable_equations(model), chapters, numbers
-    )
+        return [expansion.chapter(placed) for placed in expansion.tree.sets], True, expansion.numbers
+    return *_by_neighbours(method, degree, form == "unclosed"), {}
 
 
 def _by_neighbours(method: Method, degree: int | None, unclosed: bool) -> tuple[list[Chapter], bool]:
@@ -99,8 +110,8 @@ def _given_set(tree: Tree, degree: int, cavity: bool) -> list[Chapter]:
     usable = all(is_name(label) or (label.isascii() and label.isdigit()) for label in tree.labels)
     names = {axis: name_tex(label) if usable else str(axis) for axis, label in enumerate(tree.labels)}
     walks = tuple((axis,) for axis in names)
-    full = [0] * (len(tree.neighbours(0)) == degree)
-    shapes = [
-        Shape(tree.parents, frozenset(tree.inner(degree) + full * (not frozen)), 1, frozen) for frozen in (True, False)
-    ]
-    return [unclosed_chapter(Placed(0, shape, walks), names) for shape in shapes[not cavity :]]
+    inner = frozenset(tree.inner(degree))
+    shapes = [Shape(tree.parents, inner | {0} if len(tree.neighbours(0)) == degree else inner, 1, False)]
+    if cavity:
+        shapes.insert(0, Shape(tree.parents, inner, 1, True))
+    return [unclosed_chapter(Placed(0, shape, walks), names) for shape in shapes]

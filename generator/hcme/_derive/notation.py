@@ -1,6 +1,9 @@
 """The SymPy objects that equations are made of. Each gives its LaTeX in pieces, between which a line may break."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
@@ -10,8 +13,51 @@ from sympy.printing.latex import greek_letters_set, tex_greek_dictionary
 TIME = sympy.Symbol("t")
 
 
+@dataclass(frozen=True)
+class Style:
+    """How one model is printed: its own LaTeX for some names, and the order in which it wrote its products and sums."""
+
+    symbols: Mapping[str, str] = field(default_factory=dict)
+    orders: dict[frozenset[sympy.Expr], list[sympy.Expr]] = field(default_factory=dict)
+
+
+# SymPy's printers call back into our objects with nothing but the object, so the style cannot be an argument.
+STYLE: ContextVar[Style | None] = ContextVar("style", default=None)
+
+
+@contextmanager
+def styled(style: Style) -> Iterator[None]:
+    token = STYLE.set(style)
+    try:
+        yield
+    finally:
+        STYLE.reset(token)
+
+
+def _parts(expression: sympy.Expr, kind: Any) -> list[sympy.Expr]:
+    return [part for part in kind.make_args(expression) if not (kind is sympy.Mul and part.is_number)]
+
+
+def keep_order(value: sympy.Expr, operands: list[sympy.Expr]) -> None:
+    if (style := STYLE.get()) and (value.is_Mul or value.is_Add):
+        written = [part for operand in operands for part in in_order(_parts(operand, value.func))]
+        if set(written) == set(_parts(value, value.func)):
+            style.orders.setdefault(frozenset(written), list(dict.fromkeys(written)))
+
+
+def in_order(parts: list[sympy.Expr]) -> list[sympy.Expr]:
+    """As the model wrote them, if it did."""
+    style = STYLE.get()
+    return style.orders.get(frozenset(parts), parts) if style else parts
+
+
 def name_tex(name: str, upright: bool = False) -> str:
-    """A checked name: beta_1 is a Greek letter with a subscript, and a longer word is upright."""
+    """A checked name: beta_1 and R0 are letters with subscripts, and a longer word is upright."""
+    if (style := STYLE.get()) and name in style.symbols:
+        return f"{{{style.symbols[name]}}}"
+    stem = name.rstrip("0123456789")
+    if stem != name and not upright and (stem.isalpha() if len(stem) == 1 else stem.lower() in greek_letters_set):
+        name = f"{stem}_{name[len(stem) :]}"
     head, _, tail = name.partition("_")
     if not head or not tail:
         head, tail = name, ""
@@ -44,7 +90,9 @@ class Notation(sympy.Function):
 
 def _call(head: str, before: list[str], bar: str, after: list[str]) -> list[str]:
     pieces = [f"{item}," for item in before[:-1]] + before[-1:]
-    pieces += [f"{bar * (place == 0)} {item}{',' * (place < len(after) - 1)}" for place, item in enumerate(after)]
+    given = [f"{item}," for item in after[:-1]] + after[-1:]
+    if given:
+        pieces += [f"{bar} {given[0]}", *given[1:]]
     pieces[0] = f"{head}({pieces[0]}"
     pieces[-1] += ")"
     return pieces

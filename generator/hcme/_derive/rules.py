@@ -1,43 +1,94 @@
-"""A model's rates and observables as a paper would print them."""
+"""A model's definitions, rates and observables as a paper would print them."""
 
 from collections.abc import Callable
 
 import sympy
 
-from .._model.definition import Definition
+from .._model.definition import Definition, Flow
+from .._model.syntax import Term
 from .compact import OTHER, node_rate, sigma
+from .dynamics import state_values
 from .expressions import Scope, build, symbol
-from .notation import At, Glyph, State, equation, total
+from .functions import Equal
+from .notation import At, Glyph, State, equation, rate, total
 
 
 def _scopes(model: Definition) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
+    """The names of node i, and those of its neighbour k."""
     of_node = {name: State(name) for name in model.states} | {name: At(symbol(name), Glyph("i")) for name in model.node}
+    of_node |= {name: symbol(name) for name in model.defined} | {"s": sigma("i"), "degree": Glyph(r"|\partial i|")}
     of_edge = {name: At(symbol(name), Glyph("ik")) for name in model.edge}
-    return of_node | {"s": sigma("i"), "degree": Glyph(r"|\partial i|")}, of_edge | {"nb": sigma("k")}
+    of_edge |= {f"nb.{name}": At(symbol(name), Glyph("k")) for name in model.node}
+    return of_node, of_edge | {"nb": sigma("k"), "nb.degree": Glyph(r"|\partial k|")}
+
+
+def _over_neighbours(model: Definition) -> Callable[[Callable[[Scope], sympy.Expr]], sympy.Expr]:
+    return lambda body: total(r"k \in \partial i", body(_scopes(model)[1]))
+
+
+def constants(model: Definition) -> dict[str, sympy.Expr]:
+    """The defined names that are the same for every node and state, and so can stand anywhere as they are."""
+
+    def is_constant(term: Term) -> bool:
+        if term.operation == "name":
+            return term.text in (*model.parameters, "t")
+        return term.operation not in ("sum", "mean") and all(map(is_constant, term.operands))
+
+    return {name: symbol(name) for name, formula in model.defined.items() if is_constant(formula.term)}
+
+
+def definition_equations(model: Definition) -> list[sympy.Eq]:
+    of_node, of_edge = _scopes(model)
+    equations = []
+    for name, formula in model.defined.items():
+        scope = {key: value for key, value in (of_node | of_edge).items() if key != name}
+        equations.append(equation(symbol(name), build(formula, scope | {"new": OTHER}, _over_neighbours(model))))
+    return equations
 
 
 def rate_equations(model: Definition) -> list[sympy.Eq]:
-    of_node, of_edge = _scopes(model)
-
-    def summation(body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
-        return total(r"k \in \partial i", body(of_edge))
-
     equations = []
     for (source, target), formula in model.rules.items():
         own, new = sigma("i") if source == "*" else State(source), OTHER if target == "*" else State(target)
-        value = build(formula, of_node | {"s": own, "new": new}, summation)
+        value = build(formula, _scopes(model)[0] | {"s": own, "new": new}, _over_neighbours(model))
         equations.append(equation(node_rate("i", own, new), value))
+    return equations
+
+
+def counted_rate_equations(model: Definition, degree: sympy.Expr) -> list[sympy.Eq]:
+    """The rates of an average, in which a sum over the neighbours is one over the counts of their states."""
+    values, equations = state_values(model), []
+    alike = {f"nb.{name}": symbol(name) for name in model.node} | {"nb.degree": degree}
+
+    def summation(body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
+        return sympy.factor_terms(
+            sympy.Add(*(At(Glyph("n"), State(name)) * body(alike | {"nb": v}) for name, v in values.items()))
+        )
+
+    for (source, target), formula in model.rules.items():
+        own, new = Glyph(r"\sigma") if source == "*" else State(source), OTHER if target == "*" else State(target)
+        scope = values | constants(model) | {"s": values.get(source, own), "new": values.get(target, new)}
+        value = build(formula, scope | {"degree": degree}, summation)
+        equations.append(equation(rate("r", own, new, [Glyph(r"\mathbf{n}")]), value))
     return equations
 
 
 def observable_equations(model: Definition) -> list[sympy.Eq]:
     of_node, of_edge = _scopes(model)
-    ranges = {"node": "i", "edge": "(i,k)"}
-    return [
-        equation(
-            State(name),
-            sympy.Add(*(total(ranges[kind], build(part, of_node | of_edge)) for kind, part in parts.items()))
-            / Glyph("N"),
-        )
-        for name, parts in model.observables.items()
-    ]
+    ranges, equations = {"node": "i", "edge": "(i,k)"}, []
+    for name, parts in model.observables.items():
+        if isinstance(parts, Flow):
+            equations.append(_flow_equation(name, parts))
+        else:
+            sums = [total(ranges[kind], build(part, of_node | of_edge)) for kind, part in parts.items()]
+            equations.append(equation(State(name), sympy.Add(*sums) / Glyph("N")))
+    return equations
+
+
+def _flow_equation(name: str, flow: Flow) -> sympy.Eq:
+    own = sigma("i") if flow.source == "*" else State(flow.source)
+    jumps = node_rate("i", own, OTHER if flow.target == "*" else State(flow.target))
+    if flow.target == "*":
+        jumps = total(r"\sigma' \neq \sigma_{i}", jumps)
+    flux = total("i", jumps if flow.source == "*" else Equal(sigma("i"), own) * jumps) / Glyph("N")
+    return equation(State(name) if flow.kind == "flux" else sympy.Derivative(State(name), symbol("t")), flux)

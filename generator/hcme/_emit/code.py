@@ -38,11 +38,14 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
     needs = {"_runtime.process": {"Process"}, **classes_in(sets)}
     needs |= {"_runtime.average_system": {"AverageSystem"}} if average else {"_runtime.graph_system": {"GraphSystem"}}
     needs |= {"_runtime.numpy_kernel": {"NumpyKernel"}} if kernel == "numpy" else {"_runtime.packing": {"Packed"}}
+    lowered = lower_process(dynamics)
+    if functions := {name for name in ("binomial", "look_up") if f"{name}(" in repr(lowered)}:
+        needs["_runtime.functions"] = functions
     imports, parts = embed(needs) if alone else (import_lines(needs), [])
     return render(
         "module.py.j2",
         **_kernel_context(dynamics),
-        **lower_process(dynamics),
+        **lowered,
         kernel=kernel,
         version=VERSION,
         format=MODULE_FORMAT,

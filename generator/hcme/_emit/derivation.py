@@ -10,6 +10,7 @@ from pathlib import Path
 import sympy
 
 from .._derive.hierarchy import Equations
+from .._derive.notation import styled
 from .._text import check_writable, replacing, write_text
 from . import markup
 from .formulas import lines
@@ -18,13 +19,15 @@ from .formulas import lines
 class Derivation:
     """The equations of a model under a method, as lists of sympy.Eq.
 
-    rates      the model's jump rates
-    equations  the time derivative of each density
-    closures   the closed rates that those use
+    definitions  the names that the model defines
+    rates        the model's jump rates
+    equations    the time derivative of each density
+    closures     the closed rates that those use
     """
 
     def __init__(self, derived: Equations) -> None:
         self._derived = derived
+        self.definitions: list[sympy.Eq] = list(derived.definitions)
         self.rates: list[sympy.Eq] = list(derived.rates)
         self.equations: list[sympy.Eq] = [each for chapter in derived.chapters for each in chapter.equations]
         closures = [closure for chapter in derived.chapters for closure in chapter.closures]
@@ -57,7 +60,8 @@ class Derivation:
             write_text(path, self.latex(fragment) if kind == ".tex" else self.html(fragment))
 
     def _repr_latex_(self) -> str:
-        rows = [r" \\ &\quad ".join(lines(equation)) for equation in [*self.rates, *self]]
+        with styled(self._derived.style):
+            rows = [r" \\ &\quad ".join(lines(equation)) for equation in [*self.definitions, *self.rates, *self]]
         return "\n\n".join(rf"$$\begin{{aligned}} & {row} \end{{aligned}}$$" for row in rows)
 
 

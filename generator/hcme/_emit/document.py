@@ -1,7 +1,8 @@
 """The derived document as headings, paragraphs, equations and drawings, for either template."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
@@ -11,10 +12,13 @@ from .._derive.compact import DONORS
 from .._derive.dynamics import EPSILON
 from .._derive.functions import Comparison
 from .._derive.hierarchy import TYPICAL_DEGREE, Equations
-from .._derive.notation import name_tex
+from .._derive.notation import name_tex, styled
 from .._sets.trees import Tree
 from .drawings import drawing
 from .formulas import lines, tex
+
+_JUMPING = r"A node jumps at a rate that depends on its neighbours' states $\sigma_{\partial i}$:"
+_FROZEN = r"In a cavity density $p(\ldots \,\Vert\, \sigma_j)$ the origin $j$ is frozen in the state $\sigma_j$. "
 
 
 class Verbatim(str):
@@ -27,6 +31,7 @@ class Block:
 
     kind: str
     content: Any
+    label: str = ""
 
 
 def _text(*parts: str) -> Block:
@@ -49,12 +54,26 @@ def _values(values: Any, upright: bool = False) -> str:
 
 
 def blocks(derived: Equations) -> list[Block]:
-    found = [*_model(derived), *_notation(derived)]
+    with styled(derived.style):
+        found = [*_model(derived), *_notation(derived)]
+        for chapter in derived.chapters:
+            found += _chapter(derived, chapter)
+        if derived.form != "unclosed":
+            found += _use(derived)
+    # The model and the method are in each label, so that the fragments of one manuscript do not clash.
+    method, number = derived.method, 0
+    stem = re.sub("[^A-Za-z0-9]+", "-", f"{derived.model.name:.30} {method.closure}{method.level} {derived.form}")
+    for place, block in enumerate(found):
+        if block.kind == "equation":
+            found[place] = replace(block, label=f"eq:{stem}-{(number := number + 1)}")
+    return found
+
+
+def equation_numbers(derived: Equations) -> dict[sympy.Eq, int]:
+    printed = [*derived.definitions, *derived.rates, *derived.counted_rates, *derived.observables]
     for chapter in derived.chapters:
-        found += _chapter(derived, chapter)
-    if derived.form != "unclosed":
-        found += _use(derived)
-    return [block for block in found if block.content is not None]
+        printed += [*chapter.equations, *(each for closure in chapter.closures for each in closure.equations)]
+    return {each: number for number, each in reversed(list(enumerate(printed, 1)))}
 
 
 def _model(derived: Equations) -> Iterator[Block]:
@@ -62,9 +81,12 @@ def _model(derived: Equations) -> Iterator[Block]:
     yield Block("heading", "Model")
     yield _text(
         Verbatim(model.description.rstrip(".") + ". " if model.description else ""),
-        rf"Node $i$ is in a state $\sigma_i$, with the values {_values(model.states, True)}. It jumps at a rate "
-        r"that depends on the states $\sigma_{\partial i}$ of its neighbours $\partial i$:",
+        rf"Node $i$ is in a state $\sigma_i$, with the values {_values(model.states, True)}, and has the "
+        r"neighbours $\partial i$. ",
+        "The model defines" if derived.definitions else _JUMPING,
     )
+    if derived.definitions:
+        yield from [*_equations(derived.definitions), _text(_JUMPING)]
     yield from _equations(derived.rates)
     kinds = ("parameters", model.parameters), ("node quantities", model.node), ("edge quantities", model.edge)
     defaults = " ".join(f"The {kind} default to {_values(values)}." for kind, values in kinds if values)
@@ -77,6 +99,14 @@ def _model(derived: Equations) -> Iterator[Block]:
         ),
     }
     yield _text(*(remark for remark, applies in remarks.items() if applies), defaults)
+    for name, series in model.series.items():
+        yield _text(
+            f"${name_tex(name)}(t)$ follows {len(series.times):,} given points, "
+            + ("in steps." if series.between == "steps" else "joined by straight lines.")
+        )
+    if derived.counted_rates:
+        yield _text(r"In the average, a rate depends on the counts $\mathbf{n}$ of the neighbours in each state:")
+        yield from _equations(derived.counted_rates)
     if derived.observables:
         yield _text("The observables are the expectations of these sums over the $N$ nodes $i$ or the edges $(i,k)$:")
         yield from _equations(derived.observables)
@@ -88,8 +118,7 @@ def _notation(derived: Equations) -> Iterator[Block]:
     yield _text(
         "A set is a connected piece of the graph, unrolled into a tree. A node is inner if the set holds all its "
         r"neighbours, and outer if not. A local density $P(\ldots)$ is the joint probability of a set at time $t$. ",
-        r"In a cavity density $p(\ldots \,\Vert\, \sigma_j)$ the origin $j$ is frozen in the state $\sigma_j$. "
-        * (method.closure == "cavity"),
+        _FROZEN if method.closure == "cavity" else "",
         r"An inner node jumps at its true rate $r$",
         "; an outer node's true rate needs a larger density."
         if derived.form == "unclosed"
@@ -133,7 +162,9 @@ def _notation(derived: Equations) -> Iterator[Block]:
         numbered = ", ".join(f"{number}: {label}" for number, label in enumerate(method.shape.labels))
         shown = derived.form == "unclosed" and derived.chapters[0].names[0,] == "0"
         yield _text(
-            Verbatim(method.shape.classify(derived.degree or 0) + f" Its nodes are numbered {numbered}." * shown)
+            Verbatim(
+                method.shape.classify(derived.degree or 0) + (f" Its nodes are numbered {numbered}." if shown else "")
+            )
         )
 
 
@@ -144,11 +175,9 @@ def _chapter(derived: Equations, chapter: Chapter) -> Iterator[Block]:
         yield _text(_general_set(method.level, method.shape == "regular", chapter.frozen))
     picture = placed and drawing(placed, chapter.names)
     if picture:
-        degree = f", drawn at degree {TYPICAL_DEGREE}" * (derived.degree is None)
-        key = (
-            f"Inner nodes are black, outer nodes white{', and the frozen origin is a square' * chapter.frozen}{degree}."
-        )
-        yield Block("drawing", (picture, key))
+        degree = f", drawn at degree {TYPICAL_DEGREE}" if derived.degree is None else ""
+        origin = ", and the frozen origin is a square" if chapter.frozen else ""
+        yield Block("drawing", (picture, f"Inner nodes are black, outer nodes white{origin}{degree}."))
     yield from _equations(chapter.equations)
     if not chapter.closures:
         return
@@ -164,7 +193,7 @@ def _chapter(derived: Equations, chapter: Chapter) -> Iterator[Block]:
 
 def _general_set(level: int, regular: bool, frozen: bool) -> str:
     if not regular:
-        return f"The inner nodes form a path of {level - 1} nodes{', which leads away from $j$' * frozen}."
+        return f"The inner nodes form a path of {level - 1} nodes{', which leads away from $j$' if frozen else ''}."
     if frozen:
         return f"For each edge from $j$, the set holds all nodes on its far side within distance {level} of $j$."
     return (

@@ -8,7 +8,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 
 from .._derive.functions import Choice, Comparison
-from .._derive.notation import At, Density, Glyph, Notation, Over, Rate, State, name_tex
+from .._derive.notation import At, Density, Glyph, Notation, Over, Rate, State, in_order, name_tex
 
 # The text width, in widths of an average letter, less room for the equation's number.
 LINE = 88.0
@@ -78,7 +78,10 @@ def _split(product: sympy.Expr) -> tuple[bool, list[sympy.Expr], list[sympy.Expr
     if number.is_Rational and _is_decimal(number):
         number = sympy.Float(number, 15)
     above, below = [abs(number.p if number.is_Rational else number)], [number.q if number.is_Rational else 1]
-    for factor in sorted(sympy.Mul.make_args(rest), key=lambda f: (_rank(f), sympy.default_sort_key(f))):
+    factors = sorted(sympy.Mul.make_args(rest), key=lambda f: (_rank(f), sympy.default_sort_key(f)))
+    # A model's own factors come before its rates and densities, in the model's order.
+    own = [factor for factor in factors if not factor.is_number and not factor.has(Density, Rate)]
+    for factor in [*(f for f in factors if f.is_number), *in_order(own), *(f for f in factors if f.has(Density, Rate))]:
         inverse = _is_divisor(factor)
         (below if inverse else above).append(factor.base**-factor.exp if inverse else factor)
     return bool(number < 0), *([sympy.S(f) for f in side if f != 1] for side in (above, below))  # type: ignore[return-value]
@@ -95,7 +98,8 @@ def _terms(total: sympy.Expr) -> list[sympy.Expr]:
         unit = isinstance(term, Glyph) and term.name.startswith(r"\mathbf{e}")
         return _split(term)[0], term.is_Integer and total.has(Notation), unit
 
-    return sorted(total.args, key=key)
+    terms = sorted(total.args, key=key)
+    return in_order(terms)
 
 
 class Printer(LatexPrinter):
@@ -145,7 +149,7 @@ class Printer(LatexPrinter):
         )
         if front:
             text = rf"\frac{{{side(lead, True)}}}{{{side(front, True)}}}" + (rf" \, {text}" if above or below else "")
-        return "- " * negative + text
+        return f"- {text}" if negative else text
 
     def _print_Pow(self, expression: sympy.Pow) -> str:
         if _is_divisor(expression):
@@ -173,14 +177,16 @@ def _pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
     elif expression.is_Add:
         for place, term in enumerate(_terms(expression)):
             first, *rest = _pieces(term, room)
-            yield from [*[""] * (place > 0), Printer.signed(first, place), *rest]
+            if place:
+                yield ""
+            yield from [Printer.signed(first, place), *rest]
     elif expression.is_Mul or _is_divisor(expression):
         yield from _product_pieces(expression, room)
     elif isinstance(expression, Over):
         body = expression.args[1]
         operator = expression.args[0].name
         inside = _pieces(body, max(room - width(operator), LINE / 2))
-        yield from _glued(operator + r" \Bigl[" * body.is_Add, inside, r"\Bigr]" * body.is_Add)
+        yield from _glued(operator + r" \Bigl[", inside, r"\Bigr]") if body.is_Add else _glued(operator, inside, "")
     elif isinstance(expression, Notation):
         yield from expression.pieces(tex)
     else:
@@ -192,14 +198,16 @@ def _product_pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
     lead, front = (sympy.Mul(*(f for f in side if f.is_number)) for side in (above, below))
     front *= sympy.Mul(*(f for f in below if isinstance(f, Glyph)))
     above, below = [f for f in above if not f.is_number], [f for f in below if f not in _plain(below)]
-    opening = "- " * negative + (tex(lead / front) if lead != front else "")
+    opening = ("- " if negative else "") + (tex(lead / front) if lead != front else "")
     pieces = []
     for place, factor in enumerate([*(above or [sympy.S.One]), *below]):
         own = _pieces(factor, room)
         wrapped = factor.is_Add or (isinstance(factor, Over) and (bool(below) or place < len(above) - 1))
         joint = opening if not place else r"\Big/" if place >= max(len(above), 1) else r"\times"
         first, *rest = _glued(r"\Bigl(", own, r"\Bigr)") if wrapped else own
-        pieces += [*[""] * (joint == r"\Big/"), f"{joint} {first}".strip(), *rest]
+        if joint == r"\Big/":
+            pieces.append("")
+        pieces += [f"{joint} {first}".strip(), *rest]
     yield from pieces
 
 
@@ -214,7 +222,7 @@ def _call_pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
         )
         opening, joints, closing = rf"\mathrm{{{name}}}\Bigl(", [","] * len(expression.args), r"\Bigr)"
     for place, (argument, joint) in enumerate(zip(expression.args, [*joints[: len(expression.args) - 1], closing])):
-        yield from _glued(opening * (place == 0), _pieces(argument, room), joint)
+        yield from _glued("" if place else opening, _pieces(argument, room), joint)
 
 
 def _glued(opening: str, pieces: Iterator[str], closing: str) -> list[str]:

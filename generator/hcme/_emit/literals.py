@@ -30,7 +30,7 @@ def literal(value: Any, column: int = 0, indent: int = 0) -> str:
     else:
         return repr(value)
     parts = [key + literal(item, indent + 4 + len(key), indent + 4) for key, item in items]
-    line = opening + ", ".join(parts) + "," * (isinstance(value, tuple) and len(parts) == 1) + closing
+    line = opening + ", ".join(parts) + ("," if isinstance(value, tuple) and len(parts) == 1 else "") + closing
     if "\n" not in line and column + len(line) <= WIDTH:
         return line
     return opening + "\n" + "".join(f"{' ' * (indent + 4)}{part},\n" for part in parts) + " " * indent + closing

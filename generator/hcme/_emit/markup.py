@@ -56,7 +56,7 @@ def _mathml(formula: str, display: bool = False) -> Markup:
     from latex2mathml.converter import convert
 
     plain = re.sub(r"\\[Bb]ig[lr]?(?![a-z])", "", formula).replace("'", "′").replace(r"\setminus", "∖")
-    markup = convert(r"\displaystyle " * display + plain, xmlns="")
+    markup = convert(rf"\displaystyle {plain}" if display else plain, xmlns="")
     # Browsers stretch a bar to the tallest thing beside it, unless told not to.
     markup = re.sub(r"<mo>(&#x0002F;|/|&#x02016;|&#x0007C;)</mo>", r'<mo stretchy="false">\1</mo>', markup)
     markup = re.sub(r"<msub>(<mo>&#x022(?:11|0F);</mo>)", r'<msub data-limits="">\1', markup) if display else markup
@@ -77,8 +77,8 @@ def _with_limits(markup: str) -> str:
 
 
 def _context(derived: Equations) -> dict[str, Any]:
-    degree = f", degree {derived.degree}" * (derived.degree is not None and derived.method.degree is None)
-    kind = "Exact, unclosed equations; " * (derived.form == "unclosed")
+    degree = f", degree {derived.degree}" if derived.degree is not None and derived.method.degree is None else ""
+    kind = "Exact, unclosed equations; " if derived.form == "unclosed" else ""
     subtitle = f"{kind}{derived.method}{degree}"
     return {"name": derived.model.name, "subtitle": subtitle[0].upper() + subtitle[1:], "blocks": blocks(derived)}
 

@@ -1,6 +1,5 @@
 """What the kernel, the runtime and the simulator are told of a model."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ import sympy
 
 from .._derive.dynamics import SUMS, Dynamics, balance, closed_rate, donor_weight, names_in
 from .._derive.notation import TIME
+from .names import identifiers
 from .printers import Code, CPrinter, IntervalPrinter, NumpyPrinter
 
 
@@ -50,17 +50,41 @@ def lower_kernel(dynamics: Dynamics) -> KernelFormulas:
     )
 
 
+@dataclass(frozen=True)
+class Function:
+    """A function of `v`, which holds the quantities by name: the locals that it takes from there, and its value."""
+
+    locals: dict[str, str]
+    value: Any
+
+
 def lower_process(dynamics: Dynamics) -> dict[str, Any]:
     """The model's NumPy functions, and the other fields of the runtime's Process."""
-    spell, model = NumpyPrinter(lambda name: f"v[{json.dumps(name, ensure_ascii=False)}]"), dynamics.model
+    model = dynamics.model
     terms = [term for by_state in dynamics.summands for term in by_state]
     timed_terms = [term for term in terms if term.has(TIME)]
+    observed = [value for table in dynamics.edge_observables.values() for value in table]
+
+    def function(value: Any) -> Function:
+        spelled = identifiers(names_in(sympy.flatten(value.values() if isinstance(value, dict) else value)))
+        spell = NumpyPrinter(spelled.__getitem__, model.series)
+
+        def spelling(item: Any) -> Any:
+            if isinstance(item, dict):
+                return {name: spelling(part) for name, part in item.items()}
+            return list(map(spelling, item)) if isinstance(item, list | tuple) else spell(item)
+
+        return Function(spelled, spelling(value))
+
+    names = list(model.states)
     return {
-        "summands": [list(map(spell, terms)) for terms in dynamics.summands],
-        "rates": list(map(spell, dynamics.rates)),
-        "drives": list(map(spell, dynamics.drives)),
-        "node_observables": {name: list(map(spell, table)) for name, table in dynamics.node_observables.items()},
-        "edge_observables": {name: list(map(spell, table)) for name, table in dynamics.edge_observables.items()},
+        "summands": function(dynamics.summands),
+        "rates": function(dynamics.rates),
+        "rules": [getattr(model.rule(names[a], names[b]), "text", "") for a, b in dynamics.jumps],
+        "drives": function(dynamics.drives),
+        "node_observables": function(dynamics.node_observables),
+        "edge_observables": function(dynamics.edge_observables),
+        "series": [(each.times, each.values, each.between == "steps") for each in model.series.values()],
         "process": {
             "name": model.name,
             "states": Code("STATES"),
@@ -77,6 +101,8 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "entangled": dynamics.entangled,
             "timed_names": names_in([*(dynamics.rates if dynamics.entangled else dynamics.drives), *timed_terms]),
             "sum_names": names_in(terms),
+            "of_neighbours": tuple(name for name in names_in([*terms, *observed]) if name.startswith("nb.")),
+            "flows": dynamics.flows,
         },
     }
 
@@ -84,15 +110,18 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
 def lower_simulator(dynamics: Dynamics) -> dict[str, Any]:
     """The rates in C. x[] holds a node's parameters, quantities and degree, and e[] an edge's quantities."""
     model, time = dynamics.model, sympy.Symbol("t")
+    on_edges = names_in(term for a in dynamics.timed_sums for term in dynamics.summands[a])
+    on_edges = tuple(name for name in on_edges if name in model.edge or name.startswith("nb."))
     names = {name: f"x[{place}]" for place, name in enumerate([*model.parameters, *model.node, "degree"])}
-    names |= {name: f"e[{place}]" for place, name in enumerate(model.edge)} | {"t": "t"}
-    point = CPrinter(names.__getitem__)
-    span = IntervalPrinter(names.__getitem__, {time, *(SUMS[a] for a in dynamics.timed_sums)})
+    names |= {name: f"e[{place}]" for place, name in enumerate(on_edges)} | {"t": "t"}
+    point = CPrinter(names.__getitem__, model.series)
+    span = IntervalPrinter(names.__getitem__, model.series, {time, *(SUMS[a] for a in dynamics.timed_sums)})
     return {
         "q": dynamics.q,
         "sum_count": len(dynamics.summands),
         "node_width": len(model.parameters) + len(model.node) + 1,
-        "edge_width": len(model.edge),
+        "on_edges": on_edges,
+        "series": list(model.series.values()),
         "timed": dynamics.timed,
         "jumps": [(*jump, point(rate), span(rate)) for jump, rate in zip(dynamics.jumps, dynamics.rates)],
         "timed_sums": {a: [(point(term), span(term)) for term in dynamics.summands[a]] for a in dynamics.timed_sums},

@@ -1,16 +1,16 @@
 """SymPy expressions as source text.
 
-Users' names appear only as quoted keys in Python and not at all in C, so none can clash with one of ours.
+The caller says how each name is spelled, so that no user's name can clash with one of ours.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .._derive.functions import Comparison, Extreme
+from .._derive.functions import Comparison, Extreme, Lookup
 
 
 class Code(str):
@@ -20,12 +20,15 @@ class Code(str):
 class _Printer(StrPrinter):
     """`name` spells a symbol. Numbers are floating point throughout, so 1/2 never divides whole numbers."""
 
-    functions: Mapping[str, str] = {}
+    functions: dict[str, str] = {}
     prefix = ""
 
-    def __init__(self, name: Callable[[str], str] = str) -> None:
+    def __init__(self, name: Callable[[str], str] = str, series: Iterable[str] = ()) -> None:
         super().__init__()
-        self.name = name
+        self.name, self.series = name, list(series)
+
+    def look_up(self, number: int, when: sympy.Expr) -> str:
+        return f"{self.prefix}look_up(SERIES + {number}, {self._print(when)})"
 
     def __call__(self, expression: sympy.Expr) -> Code:
         return Code(self.doprint(expression))
@@ -37,7 +40,9 @@ class _Printer(StrPrinter):
         if isinstance(expression, sympy.Expr) and expression.is_number:
             return repr(float(expression))
         if isinstance(expression, sympy.Indexed):
-            return f"{expression.base.name}[{expression.indices[0]}]"
+            return f"{expression.base.label.name}[{expression.indices[0]}]"
+        if isinstance(expression, Lookup):
+            return self.look_up(self.series.index(expression.args[0].name), expression.args[1])
         if isinstance(expression, Comparison):
             return self.compare(expression.sign, *expression.args)
         if isinstance(expression, Extreme):
@@ -62,7 +67,7 @@ class _Printer(StrPrinter):
 
     def _print_Mul(self, expression: sympy.Mul) -> str:
         factors = expression.as_ordered_factors()
-        sign = "-" * (factors[0] == -1)
+        sign = "-" if factors[0] == -1 else ""
         below = [f for f in factors if f.is_Pow and f.exp == -1 and not f.is_number]
         above = [f for f in factors[len(sign) :] if f not in below] or [sympy.S.One]
         text = " * ".join(f"({self._print(f)})" if f.is_Add else self._print(f) for f in above)
@@ -76,22 +81,27 @@ class _Printer(StrPrinter):
 
 class NumpyPrinter(_Printer):
     functions = {"choice": "np.where", "min": "np.minimum", "max": "np.maximum", "pow": "np.power"}
+    functions |= {"ceiling": "np.ceil", "binomial": "binomial"}
     prefix = "np."
+
+    def look_up(self, number: int, when: sympy.Expr) -> str:
+        return f"look_up(_SERIES[{number}], {self._print(when)})"
 
 
 class CPrinter(_Printer):
-    functions = {"abs": "fabs", "min": "least", "max": "greatest"}
+    functions = {"abs": "fabs", "min": "least", "max": "greatest", "ceiling": "ceil", "remainder": "modulo"}
 
 
 class IntervalPrinter(_Printer):
     """C that bounds an expression over a span of time, with the span_ functions of the simulator."""
 
+    functions = {"ceiling": "span_ceil"}
     prefix = "span_"
     _COMPARISONS = {"==": "equal", "!=": "unequal", "<": "less", "<=": "at_most"}
 
-    def __init__(self, name: Callable[[str], str], varying: set[sympy.Expr]) -> None:
-        super().__init__(name)
-        self.varying, self.point = varying, CPrinter(name)
+    def __init__(self, name: Callable[[str], str], series: Iterable[str], varying: set[sympy.Expr]) -> None:
+        super().__init__(name, series)
+        self.varying, self.point = varying, CPrinter(name, series)
 
     def _print(self, expression: Any, **settings: Any) -> str:
         if not expression.has(*self.varying):

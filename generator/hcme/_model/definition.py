@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from .._formats import MODEL_FORMAT
+from .series import Series
 from .syntax import Term
 
 
@@ -20,6 +21,15 @@ class Formula:
 
 
 @dataclass(frozen=True)
+class Flow:
+    """An observable that counts jumps: their "flux", or its "cumulative" integral. An end may be *."""
+
+    kind: str
+    source: str
+    target: str
+
+
+@dataclass(frozen=True)
 class Definition:
     name: str
     description: str
@@ -28,7 +38,14 @@ class Definition:
     node: Mapping[str, float]
     edge: Mapping[str, float]
     rules: Mapping[tuple[str, str], Formula]
-    observables: Mapping[str, Mapping[str, Formula]]
+    observables: Mapping[str, Mapping[str, Formula] | Flow]
+    defined: Mapping[str, Formula]
+    series: Mapping[str, Series]
+    symbols: Mapping[str, str]
+
+    def observed(self, kind: str) -> dict[str, Formula]:
+        """The observables' parts of one kind, such as "node"."""
+        return {name: own[kind] for name, own in self.observables.items() if not isinstance(own, Flow) and kind in own}
 
     @property
     def defaults(self) -> dict[str, float]:
@@ -58,16 +75,25 @@ class Definition:
             "parameters": {name: repr(value) for name, value in self.parameters.items()},
             "node": {name: repr(value) for name, value in self.node.items()},
             "edge": {name: repr(value) for name, value in self.edge.items()},
-            "rates": {" -> ".join(ends): _quoted(rule.text) for ends, rule in self.rules.items()},
-            "observables": {
-                name: f"{{ {', '.join(f'{kind} = {_quoted(part.text)}' for kind, part in parts.items())} }}"
-                for name, parts in self.observables.items()
+            "series": {
+                name: f"{{ times = {list(it.times)}, values = {list(it.values)}, between = {_quoted(it.between)} }}"
+                for name, it in self.series.items()
             },
+            "define": {name: _quoted(formula.term.source) for name, formula in self.defined.items()},
+            "rates": {" -> ".join(ends): _quoted(rule.text) for ends, rule in self.rules.items()},
+            "observables": {name: _observable(parts) for name, parts in self.observables.items()},
+            "symbols": {name: _quoted(latex) for name, latex in self.symbols.items()},
         }
         for title, table in tables.items():
             if table:
                 lines += ["", f"[{title}]", *(f"{_key(key)} = {value}" for key, value in table.items())]
         return "\n".join(lines) + "\n"
+
+
+def _observable(parts: Mapping[str, Formula] | Flow) -> str:
+    if isinstance(parts, Flow):
+        return f"{{ {parts.kind} = {_quoted(f'{parts.source} -> {parts.target}')} }}"
+    return f"{{ {', '.join(f'{kind} = {_quoted(part.text)}' for kind, part in parts.items())} }}"
 
 
 def _quoted(text: str) -> str:

@@ -26,7 +26,7 @@ def load_model(model: Model | str | os.PathLike[str]) -> Model:
         raise ValueError(unknown("model", str(model), builtin_files()))
     text = read_text(path)
     try:
-        return from_toml(text, path.stem)
+        return from_toml(text, path.stem, path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

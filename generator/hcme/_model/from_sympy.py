@@ -3,17 +3,19 @@
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
-from .syntax import is_name
+from .syntax import ARITY, is_name
 
 _JOINTS = {sympy.Add: " + ", sympy.Mul: " * ", sympy.Pow: " ** ", sympy.And: " and ", sympy.Or: " or "}
+_JOINTS[sympy.Mod] = " % "
 
 
 def spell(expression: Any) -> str:
     if not isinstance(expression, sympy.Basic):
         raise ValueError(f"expected a string, a number or a SymPy expression, not {type(expression).__name__}")
     if expression.is_Symbol:
-        if not is_name(expression.name):
+        if not is_name(expression.name.removeprefix("nb.")):
             raise ValueError(f"the symbol {expression.name!r} is not a valid name")
         return str(expression.name)
     if expression in (sympy.true, sympy.false):
@@ -38,4 +40,9 @@ def spell(expression: Any) -> str:
         return f"(not {operands[0]})"
     if isinstance(expression, sympy.KroneckerDelta):
         return f"({operands[0]} == {operands[1]})"
-    return f"{expression.func.__name__.lower()}({', '.join(operands)})"
+    if isinstance(expression, sympy.Heaviside):
+        return f"if({operands[0]} == 0, {operands[1]}, heaviside({operands[0]}))"
+    name = expression.func.__name__
+    if name.lower() in ARITY or not isinstance(expression, AppliedUndef):
+        name = name.lower()
+    return f"{name.replace('ceiling', 'ceil')}({', '.join(operands)})"

@@ -6,16 +6,30 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from .._formats import MODEL_FORMAT
 from .._names import unknown
-from .definition import Definition, Formula
-from .syntax import is_name, parse
+from .definition import Definition, Flow, Formula
+from .series import check_series, with_file
+from .symbols import check_symbol
+from .syntax import Vocabulary, is_name, parse
 
 MAX_STATES = 32
-_KEYS = ("format", "name", "description", "states", "parameters", "node", "edge", "rates", "observables")
+_KEYS: tuple[str, ...] = (
+    "format",
+    "name",
+    "description",
+    "states",
+    "parameters",
+    "node",
+    "edge",
+    "rates",
+    "observables",
+)
+_KEYS += ("define", "series", "symbols")
 _RESERVED = ("s", "new", "nb", "t", "degree")
 
 
@@ -38,59 +52,85 @@ class Model:
         edge: Mapping[str, float] | None = None,
         observables: Mapping[str, Mapping[str, Any]] | None = None,
         description: str = "",
+        define: Mapping[str, Any] | None = None,
+        series: Mapping[str, Mapping[str, Any]] | None = None,
+        symbols: Mapping[str, str] | None = None,
     ) -> None:
         self.name, self.description = _line("name", name), _line("description", description)
         self.states = _states(states)
         self.parameters = _numbers("parameters", parameters)
         self.node = _numbers("node", node)
         self.edge = _numbers("edge", edge)
-        _check_distinct([*self.states, *self.parameters, *self.node, *self.edge])
+        self._series = {_name("series", key): check_series(key, it) for key, it in _table("series", series).items()}
+        self._defined = {_name("define", key): _text(key, it) for key, it in _table("define", define).items()}
+        names = [*self.states, *self.parameters, *self.node, *self.edge, *self._series, *self._defined]
+        _check_distinct(names)
+        defined = {key: self._definition_of(key) for key in self._defined}
         self._rules: dict[tuple[str, str], Formula] = {}
         for key, rate in _table("rates", rates).items():
             self._add_rule(key, rate)
         if not self._rules:
             raise ValueError('the model has no rates; add a [rates] table with lines such as "S -> I" = "beta"')
-        self._observables = {
+        observed = {
             _name("observables", key): self._observable(key, parts)
             for key, parts in _table("observables", observables).items()
         }
-        _check_distinct([*self.states, *self._observables], reserved=("t",))
-        tables: Any = map(dict, (self.states, self.parameters, self.node, self.edge, self._rules, self._observables))
-        self._definition = Definition(self.name, self.description, *tables)
+        _check_distinct([*self.states, *observed], reserved=("t",))
+        latex = {_name("symbols", key): check_symbol(key, it) for key, it in _table("symbols", symbols).items()}
+        for key in latex.keys() - {*names, *observed}:
+            raise ValueError(f"symbols: {unknown('name', key, [*names, *observed])}")
+        tables: Any = map(dict, (self.states, self.parameters, self.node, self.edge))
+        checked: Any = *tables, self._rules, observed, defined, self._series, latex
+        self._definition = Definition(self.name, self.description, *checked)
 
-    def _add_rule(self, key: Any, rate: Any) -> None:
+    def _jump(self, field: str, key: Any) -> tuple[str, str]:
         ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))
         if len(ends) != 2:
-            raise ValueError(f'rates: {key!r} is not a jump; write it as "FROM -> TO"')
+            raise ValueError(f'{field}: {key!r} is not a jump; write it as "FROM -> TO"')
         source, target = (unicodedata.normalize("NFC", str(end).strip()) for end in ends)
-        where = f'rate "{source} -> {target}"'
+        where = f'{field} "{source} -> {target}"'
         for end in (source, target):
             if end != "*" and end not in self.states:
                 raise ValueError(f"{where}: {unknown('state', end, self.states)}")
         if source == target != "*":
             raise ValueError(f"{where}: a jump must change the state")
-        if (source, target) in self._rules:
-            raise ValueError(f"{where} is given twice")
-        self._rules[source, target] = self._formula(where, rate, ["new"], ["nb", *self.edge])
+        return source, target
 
-    def _observable(self, name: str, parts: Any) -> dict[str, Formula]:
-        if not isinstance(parts, Mapping) or not parts or not set(parts) <= {"node", "edge"}:
-            raise ValueError(f'observable {name!r}: write it as {{ node = "…" }}, {{ edge = "…" }} or both')
-        return {
-            kind: self._formula(f"observable {name!r}", parts[kind], ["nb", *self.edge] * (kind == "edge"), None)
-            for kind in sorted(parts)
-        }
+    def _add_rule(self, key: Any, rate: Any) -> None:
+        jump = self._jump("rate", key)
+        where = f'rate "{" -> ".join(jump)}"'
+        if jump in self._rules:
+            raise ValueError(f"{where} is given twice")
+        self._rules[jump] = self._formula(where, rate, ["new"], self._of_neighbours)
+
+    @property
+    def _of_neighbours(self) -> list[str]:
+        return ["nb", *self.edge, *(f"nb.{name}" for name in ["degree", *self.node])]
+
+    def _definition_of(self, name: str) -> Formula:
+        """Where it is used decides what it may name, so here it may name all."""
+        return self._formula("define", name, ["new", *self._of_neighbours], [])
+
+    def _observable(self, name: str, parts: Any) -> dict[str, Formula] | Flow:
+        where = f"observable {name!r}"
+        if isinstance(parts, Mapping) and list(parts) in (["flux"], ["cumulative"]):
+            ((kind, jump),) = parts.items()
+            return Flow(kind, *self._jump(where, jump))
+        reach = {"node": [], "edge": self._of_neighbours}
+        if not isinstance(parts, Mapping) or not parts or not set(parts) <= set(reach):
+            raise ValueError(
+                f'{where}: write it as {{ node = "…" }}, {{ edge = "…" }} or both; or as {{ flux = "A -> B" }} or '
+                '{ cumulative = "A -> B" }'
+            )
+        return {kind: self._formula(where, parts[kind], reach[kind], None) for kind in sorted(parts)}
 
     def _formula(self, where: str, value: Any, extra: list[str], in_sum: list[str] | None) -> Formula:
         names = [*self.states, *self.parameters, *self.node, "s", "t", "degree", *extra]
+        text = _text(where, value)
         try:
-            if isinstance(value, str | int | float) and not isinstance(value, bool):
-                text = re.sub(r"\s", " ", unicodedata.normalize("NFC", str(value)))
-            else:
-                from .from_sympy import spell
-
-                text = spell(value)
-            return Formula(where, text, parse(text, names, in_sum))
+            return Formula(
+                where, text, parse(text, Vocabulary(names, in_sum, self.states, self._series, self._defined))
+            )
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
 
@@ -105,7 +145,7 @@ class Model:
         return f"<hcme.Model {self.name!r}: {', '.join(self.states)}>"
 
 
-def from_toml(text: str, name: str) -> Model:
+def from_toml(text: str, name: str, folder: Path = Path()) -> Model:
     try:
         fields = tomllib.loads(text)
     except RecursionError:
@@ -117,7 +157,20 @@ def from_toml(text: str, name: str) -> Model:
     for key in fields:
         if key not in _KEYS:
             raise ValueError(unknown("key", key, _KEYS))
+    if isinstance(fields.get("series"), dict):
+        fields["series"] = {key: with_file(given, folder) for key, given in fields["series"].items()}
     return Model(**{"name": name, "states": None, "rates": None, **fields})  # type: ignore[arg-type]
+
+
+def _text(where: str, value: Any) -> str:
+    if isinstance(value, str | int | float) and not isinstance(value, bool):
+        return re.sub(r"\s", " ", unicodedata.normalize("NFC", str(value)))
+    from .from_sympy import spell
+
+    try:
+        return spell(value)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
 
 
 def _line(field: str, text: Any) -> str:

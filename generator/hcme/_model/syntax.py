@@ -1,35 +1,57 @@
 """The expression language: text in, a tree of `Term`s out. Nothing here evaluates anything."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 from .._names import unknown
+from .._notices import notify
+from .spellings import likely_function, likely_name, likely_sign
 
 MAX_LENGTH = 4000
 MAX_TOKENS = 1000
 MAX_DEPTH = 40
+# With every defined name written out.
+MAX_EXPANDED_TOKENS = 10_000
 
-ARITY: dict[str, int | None] = {
-    **dict.fromkeys(["exp", "log", "sqrt", "abs", "sign", "floor", "sin", "cos", "sinh", "cosh", "tanh"], 1),
-    **{"sum": 1, "count": 1, "if": 3, "min": None, "max": None},
+# The fewest and the most arguments.
+ARITY = {
+    **dict.fromkeys(["exp", "log", "sqrt", "abs", "sign", "floor", "ceil", "heaviside"], (1, 1)),
+    **dict.fromkeys(["sin", "cos", "sinh", "cosh", "tanh", "sum", "mean"], (1, 1)),
+    **{"count": (1, MAX_TOKENS), "binomial": (2, 2), "if": (3, 3), "min": (2, MAX_TOKENS), "max": (2, MAX_TOKENS)},
 }
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
-    r"|(?P<sign>\*\*|[=!<>]=|[-+*/^(),<>−×·≤≥≠])|(?P<other>\S)"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>(?:nb\.)?[^\W\d]\w*)"
+    r"|(?P<sign>\*\*|[=!<>]=|[-+*/%^(),<>−×·≤≥≠])|(?P<other>&&|\|\||\S)"
 )
 
 
 @dataclass(frozen=True)
 class Term:
-    """A number, a name, or an operation on `operands`. `place` is its offset in the text."""
+    """A number, a name, or an operation on `operands`. `place` is its offset in the text.
+
+    A "defined" term has a name as its `text`, and as its operand what the text `source` says in this place.
+    """
 
     operation: str
     place: int
     operands: tuple["Term", ...] = ()
     text: str = ""
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """An expression may use `names`, and inside a sum `in_sum` too. With `in_sum` None there are no sums."""
+
+    names: Collection[str]
+    in_sum: Collection[str] | None
+    states: Collection[str] = ()
+    series: Collection[str] = ()
+    defined: Mapping[str, str] = field(default_factory=dict)
 
 
 def is_name(text: object) -> bool:
@@ -43,29 +65,41 @@ def located(text: str, place: int, cause: str) -> ValueError:
     return ValueError(f"{cause} at column {place + 1}\n    {shown}\n    {' ' * (place - start)}^")
 
 
-def parse(text: str, names: Collection[str], in_sum: Collection[str] | None) -> Term:
-    """Read `text`, which may use `names`, and `in_sum` too inside a sum. With `in_sum` None there are no sums."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
-    parser = _Parser(text, names, in_sum)
-    term = parser.expression()
-    if parser.kind != "end":
-        raise parser.error(f"syntax error: expected an operator, found {parser.word!r}")
-    return term
+def parse(text: str, vocabulary: Vocabulary) -> Term:
+    return _Parser(text, vocabulary).whole()
 
 
 class _Parser:
-    """Recursive descent, one method for each level of precedence."""
+    """Recursive descent, one method for each level of precedence. A defined name is read anew wherever it is used."""
 
-    def __init__(self, text: str, names: Collection[str], in_sum: Collection[str] | None) -> None:
-        self.text, self.names, self.in_sum = text, names, in_sum
+    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+        self.words, self.names, self.in_sum = vocabulary, vocabulary.names, vocabulary.in_sum
+        self.depth = self.expanded = 0
+        self.summing = False
+        self.defining: list[str] = []
+        self.begin(text)
+
+    def begin(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise ValueError(f"the expression has {len(text)} characters; the limit is {MAX_LENGTH}")
         tokens = [(str(m.lastgroup), _SPELLINGS.get(m[0], m[0]), m.start()) for m in _TOKEN.finditer(text)]
         if len(tokens) > MAX_TOKENS:
             raise ValueError(f"the expression has {len(tokens)} names, numbers and signs; the limit is {MAX_TOKENS}")
-        self.tokens = iter([*tokens, ("end", "", len(text))])
+        self.expanded += len(tokens)
+        if self.expanded > MAX_EXPANDED_TOKENS:
+            raise ValueError(f"with its defined names written out, it has over {MAX_EXPANDED_TOKENS:,} parts")
+        self.text, self.tokens = text, iter([*tokens, ("end", "", len(text))])
         self.kind, self.word, self.place = next(self.tokens)
-        self.depth = 0
-        self.summing = False
+
+    def whole(self) -> Term:
+        term = self.expression()
+        if self.kind != "end":
+            raise self.unexpected("an operator")
+        return term
+
+    def unexpected(self, wanted: str) -> ValueError:
+        hint = likely_sign(self.text[: self.place], self.word, self.kind)
+        return self.error(f"syntax error: expected {wanted}, found {self.word or 'the end'!r}{hint}")
 
     def error(self, cause: str, place: int | None = None) -> ValueError:
         return located(self.text, self.place if place is None else place, cause)
@@ -77,7 +111,7 @@ class _Parser:
 
     def expect(self, word: str) -> None:
         if self.word != word:
-            raise self.error(f"syntax error: expected {word!r}, found {self.word or 'the end'!r}")
+            raise self.unexpected(repr(word))
         self.take()
 
     def descend(self) -> None:
@@ -115,7 +149,25 @@ class _Parser:
             links.append(Term(operation, place, (left, right)))
             left = right
         term = Term("and", place, tuple(links)) if links else left
+        if not links and self.word in ("in", "not"):
+            term = self.membership(left)
         return Term("not", place, (term,)) if negated else term
+
+    def membership(self, value: Term) -> Term:
+        negated = self.word == "not" and self.take()
+        self.expect("in")
+        if self.word not in _BRACKETS:
+            raise self.unexpected("a list such as (A, B)")
+        term = _one_of(value, self.listed(_BRACKETS[self.take()]))
+        return Term("not", value.place, (term,)) if negated else term
+
+    def listed(self, closing: str) -> list[Term]:
+        operands = [self.expression()]
+        while self.word == ",":
+            self.take()
+            operands.append(self.expression())
+        self.expect(closing)
+        return operands
 
     def series(self, direct: str, inverse: str) -> Term:
         """A sum or a product, kept flat so that its length does not count as depth."""
@@ -123,10 +175,21 @@ class _Parser:
         sign, place = direct, self.place
         while True:
             term = self.series("*", "/") if direct == "+" else self.power()
-            terms.append(term if sign == direct else Term(inverse, place, (term,)))
-            if self.word not in (direct, inverse):
+            if sign == "%":
+                terms = [Term("%", place, (Term("*", place, tuple(terms)), term))]
+            else:
+                terms.append(term if sign == direct else Term(inverse, place, (term,)))
+            if self.word not in ((direct, inverse) if direct == "+" else ("*", "/", "%")):
+                if direct == "*" and len(terms) > 1:
+                    self.note_states(terms)
                 return terms[0] if len(terms) == 1 else Term(direct, terms[0].place, tuple(terms))
             place, sign = self.place, self.take()
+
+    def note_states(self, factors: list[Term]) -> None:
+        names = [term.text for term in factors if term.operation == "name"]
+        state = next((name for name in names if name in self.words.states), None)
+        if state and self.in_sum is not None and not {"s", "new", "nb"} & set(names):
+            notify(f"in {self.text!r:.80}, {state} is the value of that state; its neighbours are count({state})")
 
     def power(self) -> Term:
         operands = [] if self.word in ("+", "-") else [self.atom()]
@@ -141,7 +204,7 @@ class _Parser:
     def atom(self) -> Term:
         kind, place = self.kind, self.place
         if kind not in ("number", "name") and self.word != "(":
-            raise self.error(f"syntax error: expected a value, found {self.word or 'the end'!r}")
+            raise self.unexpected("a value")
         word = self.take()
         if word == "(":
             term = self.expression()
@@ -151,33 +214,72 @@ class _Parser:
             if len(word) > 40 or abs(int(word.lower().partition("e")[2] or 0)) > 300:
                 raise self.error("a number may have 40 characters and an exponent up to 300", place)
             return Term("number", place, text=word)
-        if self.word == "(":
-            return self.call(word, place)
+        return self.call(word, place) if self.word == "(" else self.name(word, place)
+
+    def name(self, word: str, place: int) -> Term:
         if word in self.names or (self.summing and word in (self.in_sum or ())):
             return Term("name", place, text=word)
+        if word in self.words.series:
+            return Term("series", place, (Term("name", place, text="t"),), word)
+        if word in self.words.defined:
+            return self.definition(word, place)
         if word in (self.in_sum or ()):
             raise self.error(f"{word!r} belongs to a neighbour or an edge, so it must be inside sum(…)", place)
         if word == "pi":
             return Term("pi", place)
-        raise self.error(unknown("name", word, [*self.names, *(self.in_sum or ())]), place)
+        known = [*self.names, *(self.in_sum or ()), *self.words.series, *self.words.defined]
+        hint = likely_name(word, self.text[self.place :], self.words.states)
+        raise self.error(f"unknown name {word!r}{hint}" if hint else unknown("name", word, known), place)
+
+    def definition(self, name: str, place: int) -> Term:
+        if name in self.defining:
+            raise self.error(f"the definitions go in a circle: {' → '.join([*self.defining, name])}", place)
+        outer = self.text, self.tokens, self.kind, self.word, self.place
+        self.defining.append(name)
+        try:
+            self.begin(self.words.defined[name])
+            term = self.whole()
+        except ValueError as error:
+            raise ValueError(f"in {name}: {error}") from None
+        self.defining.pop()
+        self.text, self.tokens, self.kind, self.word, self.place = outer
+        return Term("defined", place, (term,), name, self.words.defined[name])
 
     def call(self, function: str, place: int) -> Term:
-        if function not in ARITY:
-            raise self.error(unknown("function", function, ARITY), place)
-        sums = function in ("sum", "count")
+        of_data = function in self.words.series
+        if function not in ARITY and not of_data:
+            hint = likely_function(function, function in self.names or function in self.words.defined)
+            raise self.error(
+                f"unknown function {function!r}{hint}" if hint else unknown("function", function, ARITY), place
+            )
+        sums = function in ("sum", "count", "mean") and not of_data
         if sums and (self.summing or self.in_sum is None):
             raise self.error(f"{function}(…) cannot stand inside a sum or an observable", place)
         self.summing |= sums
         self.take()
-        operands = [self.expression()]
-        while self.word == ",":
-            self.take()
-            operands.append(self.expression())
-        self.expect(")")
+        operands = self.listed(")")
         self.summing &= not sums
-        arity = ARITY[function]
-        if len(operands) != (arity or max(len(operands), 2)):
-            raise self.error(f"{function} takes {arity or 'two or more'} argument(s), not {len(operands)}", place)
+        fewest, most = (1, 1) if of_data else ARITY[function]
+        if not fewest <= len(operands) <= most:
+            wanted = fewest if fewest == most else "two or more"
+            raise self.error(f"{function} takes {wanted} argument(s), not {len(operands)}", place)
+        if of_data:
+            return Term("series", place, tuple(operands), function)
+        return self.summation(function, operands, place) if sums else Term(function, place, tuple(operands))
+
+    def summation(self, function: str, operands: list[Term], place: int) -> Term:
+        body = operands[0]
         if function == "count":
-            return Term("sum", place, (Term("==", place, (Term("name", place, text="nb"), operands[0])),))
-        return Term(function, place, tuple(operands))
+            if body.operation == "and":
+                notify(f"in {self.text!r:.80}, count takes states; a condition is counted by sum(…)")
+            body = _one_of(Term("name", place, text="nb"), operands)
+        elif body.operation == "name" and body.text in self.words.states:
+            notify(
+                f"in {self.text!r:.80}, {body.text} is the value of that state; its neighbours are count({body.text})"
+            )
+        return Term("mean" if function == "mean" else "sum", place, (body,))
+
+
+def _one_of(value: Term, choices: list[Term]) -> Term:
+    tests = tuple(Term("==", value.place, (value, choice)) for choice in choices)
+    return tests[0] if len(tests) == 1 else Term("or", value.place, tests)

@@ -152,7 +152,7 @@ class AveragePlan(Plan):
         self.read_from = self.offsets[-2] if partners else 0
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
-        weighted = self._centre * y[self.offsets[-2] :, None]
+        weighted = self._centre * y[self.offsets[-2] : self.size, None]
         node = weighted.sum(axis=0)
         if self._partner is not None:
             pair = np.einsum("ia,ib->ab", weighted, self._partner)

@@ -20,6 +20,7 @@ class TypicalNode(Graph):
     def __init__(self, degree: int) -> None:
         self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
         self.network = Network.regular(degree)
+        self.node_shares, self.edge_shares = 1.0, degree / 2
         self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
         self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
 
@@ -49,7 +50,7 @@ class AverageSystem(BaseSystem):
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree), self._degree / 2)
+        self._prepare(AveragePlan(self._sets, rates, self._degree))
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""

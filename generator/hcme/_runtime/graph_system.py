@@ -60,4 +60,4 @@ class GraphSystem(BaseSystem):
                 f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
                 "they jump at their level-1 rate (see --max-degree)"
             )
-        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), 1 / cleaned.network.size, given)
+        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), given)

@@ -115,7 +115,8 @@ class Hubs(Tabulated):
         if rates.process.timed_sums:
             # Terms that change with time never merge, so count the neighbours by kind of edge and state.
             edges = rates.graph.arc_edge[self.arcs]
-            columns = [edges >= 0, *(values[edges] for values in rates.of_edge.values() if values.ndim)]
+            values = rates.at_arcs(self.arcs, 0)
+            columns = [edges >= 0, *(values[name] for name in rates.process.sum_names if np.ndim(values[name]))]
             return _counting_terms(distinct_rows(np.stack(columns, axis=1))[1], rates.network.tail[self.arcs], q)
         added = rates.contributions(self.arcs, 0)[..., list(rates.process.nonlinear_sums)]
         if not np.isfinite(added).all():

@@ -1,5 +1,6 @@
 """A model's rates as NumPy functions, and their values on one graph."""
 
+import copy
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +28,7 @@ class Process:
     `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
     `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
     not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
+    `of_neighbours` are names such as nb.degree, and `flows` the observables that count jumps, with their kinds.
     """
 
     name: str
@@ -49,6 +51,8 @@ class Process:
     entangled: bool
     timed_names: tuple[str, ...]
     sum_names: tuple[str, ...]
+    of_neighbours: tuple[str, ...]
+    flows: Mapping[str, tuple[str, tuple[int, ...]]]
 
     @cached_property
     def defaults(self) -> dict[str, float]:
@@ -94,12 +98,13 @@ class Rates:
         for name in settings:
             if name not in defaults:
                 raise ValueError(unknown("parameter", name, defaults))
+        self.only: int | None = None
         self.of_node: Values = {}
         self.of_edge: Values = {}
         for name, default in defaults.items():
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
-        self.uniform = len(self.settings) == len(defaults) and not graph.directed
+        self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
         heard = self.network.tail[graph.arc_edge >= 0]
         self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
 
@@ -112,7 +117,7 @@ class Rates:
             setting = default
         value = finite(name, setting)
         if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
-            raise ValueError(f"{name} takes one number" + ", or one for each node" * (name in process.node))
+            raise ValueError(f"{name} takes one number{', or one for each node' if name in process.node else ''}")
         if given is not None and len(given) and not value.ndim:
             value = np.where(np.isnan(given), value, given)
         if value.ndim and (value == value[0]).all():
@@ -126,6 +131,9 @@ class Rates:
     def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
         edges = self.graph.arc_edge[arcs]
         own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
+        for name in self.process.of_neighbours:
+            values = self.of_node[name.removeprefix("nb.")]
+            own[name] = values[self.network.head[arcs]] if values.ndim else values
         return self.at_nodes(self.network.tail[arcs], t) | own
 
     def contributions(self, arcs: np.ndarray, t: When) -> np.ndarray:
@@ -141,7 +149,15 @@ class Rates:
         """The rates [node, row, jump] for sums [node, row, sum]."""
         with np.errstate(all="ignore"):
             rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
+        if self.only is not None:
+            rates = [rate if jump == self.only else 0 for jump, rate in enumerate(rates)]
         return stacked(rates, sums.shape[:2])
+
+    def of_jump(self, jump: int) -> "Rates":
+        """With every other jump's rate at zero."""
+        other = copy.copy(self)
+        other.only = jump
+        return other
 
     def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
         if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
@@ -168,7 +184,7 @@ class Rates:
         """Whether a plan that was laid out for these rates serves the others too."""
         own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
         changed = [name for name in own if not np.array_equal(own[name], new[name])]
-        in_sums = [name for name in changed if name in self.process.sum_names]
+        in_sums = [name for name in changed if {name, f"nb.{name}"} & {*self.process.sum_names}]
         if any(own[name].ndim != new[name].ndim for name in changed):
             return False
         return not (in_sums and self.process.nonlinear)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._sets.sizes import require_memory
+from .flows import Flows
 from .plan import Reading
 from .process import Rates
 
@@ -45,11 +47,14 @@ class Result:
         return f"<Result: {len(self.t)} times, {len(self.nodes)} nodes, {', '.join([*self.states, *self.observables])}>"
 
 
-class Recorder:
-    """`edge_share` is the weight of one edge in an observable: 1 / N on a graph."""
+def _mean(values: np.ndarray, shares: Any) -> float:
+    """Dividing keeps the mean of ones at exactly 1."""
+    return values @ shares if np.ndim(shares) else values.sum() / len(values)
 
-    def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, edge_share: float) -> None:
-        self.rates, self.times, self.edge_share = rates, times, edge_share
+
+class Recorder:
+    def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, flows: Flows) -> None:
+        self.rates, self.times, self.flows = rates, times, flows
         q, graph = rates.q, rates.graph
         shapes = (len(times), len(graph.labels) * nodes, q), (len(times), len(graph.sources) * edges, q, q)
         needed = 8.0 * sum(np.prod(shape, dtype=float) for shape in shapes)
@@ -68,15 +73,17 @@ class Recorder:
         """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
         try:
             for y in states:
-                self._add(*read(y, self.needs_pairs), slack)
+                for name, value in self.flows.observe(self.times[self.done], y).items():
+                    self.observables[name][self.done] = value
+                self._add(read(y, self.needs_pairs), slack)
         except (KeyboardInterrupt, RuntimeError, ValueError) as error:
             error.partial = self._result(capped)  # type: ignore[union-attr]
             raise
         return replace(self._result(capped), state=y)
 
-    def _add(self, nodes: np.ndarray, pairs: np.ndarray | None, slack: float) -> None:
-        row, t = self.done, self.times[self.done]
-        for table in (nodes, pairs):
+    def _add(self, reading: Reading, slack: float) -> None:
+        row, t, graph = self.done, self.times[self.done], self.rates.graph
+        for table in reading:
             if table is not None and table.size:
                 low, high = table.min(), table.max()
                 if not (low >= -slack and high <= 1 + slack):
@@ -88,11 +95,11 @@ class Recorder:
                     np.clip(table, 0, 1, out=table)
         if self.rates.process.timed_observables:
             self.weights = self.rates.observable_weights(t)
-        self.mean[row] = [column.sum() / len(nodes) for column in nodes.T]
-        for weights, table, share in zip(self.weights, (nodes, pairs), (1 / len(nodes), self.edge_share)):
+        self.mean[row] = [_mean(column, graph.node_shares) for column in reading.nodes.T]
+        for weights, table, share in zip(self.weights, reading, (graph.node_shares, graph.edge_shares)):
             for name, weight in weights.items():
-                self.observables[name][row] += share * (weight * table).sum()
-        for kept, table in ((self.marginals, nodes), (self.pairs, pairs)):
+                self.observables[name][row] += ((weight * table).T * share).sum()
+        for kept, table in ((self.marginals, reading.nodes), (self.pairs, reading.pairs)):
             if kept is not None:
                 kept[row] = table
         self.done += 1

@@ -10,6 +10,7 @@ from .._graphs.objects import settings_by_label
 from .._sets.network import Graph
 from .breaks import find_breaks
 from .engine import Engine
+from .flows import Flows
 from .plan import Plan
 from .process import Process, Rates
 from .result import Recorder, Result
@@ -36,7 +37,7 @@ class BaseSystem:
     _recipe: Any = None
     _rates: Rates
     _engine: Engine
-    _edge_share: float
+    _flows: Flows
     _settings: dict[str, Any]
     # What else the constructor was given.
     _arguments: tuple[Any, ...]
@@ -50,11 +51,24 @@ class BaseSystem:
         self._keep(_settings=settings, _options=options, _rates=Rates(self.process, graph, settings))
         return self._rates
 
-    def _prepare(self, plan: Plan, edge_share: float, *arguments: Any) -> None:
+    def _prepare(self, plan: Plan, *arguments: Any) -> None:
         engine = Engine(plan, self._kernel_type(plan, thread_count(self._options["threads"])))
         engine.check(self._rates)
-        self._keep(_engine=engine, _edge_share=edge_share, _arguments=arguments)
-        self._keep(size=plan.size, nodes=list(self._rates.graph.labels))
+        self._keep(_engine=engine, _arguments=arguments)
+        self._keep(nodes=list(self._rates.graph.labels))
+        self._follow_flows()
+
+    def _follow_flows(self) -> None:
+        """A jump's flux is the gain of its target when no other jump happens."""
+        engine, jumps, shares = self._engine, self.process.jumps, self._rates.graph.node_shares
+        alone = {jump: self._rates.of_jump(jump) for _, counted in self.process.flows.values() for jump in counted}
+
+        def flux(jump: int, t: float, y: np.ndarray) -> float:
+            engine.rhs(alone[jump], t, y, change := np.empty(len(y)))
+            return float((shares * engine.read(change, False).nodes[:, jumps[jump][1]]).sum())
+
+        flows = Flows(self.process, flux)
+        self._keep(_flows=flows, size=engine.plan.size + len(flows.cumulative))
 
     def _keep(self, **attributes: Any) -> None:
         """Past __setattr__, since a model may use any of our names."""
@@ -74,6 +88,7 @@ class BaseSystem:
         self._engine.check(rates)
         other = copy.copy(self)
         other._keep(_settings=settings, _rates=rates)
+        other._follow_flows()
         return other
 
     def __copy__(self) -> Self:
@@ -99,7 +114,7 @@ class BaseSystem:
 
         `start` is a state, {state: probability}, or an array [node, state]; `exceptions` gives single nodes their own.
         """
-        return self._engine.plan.product(start_table(self._rates, start, exceptions))
+        return self._flows.extended(self._engine.plan.product(start_table(self._rates, start, exceptions)))
 
     def _vector(self, y: Any) -> np.ndarray:
         y = np.ascontiguousarray(y, dtype=float)
@@ -118,6 +133,8 @@ class BaseSystem:
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         self._engine.rhs(self._rates, t, y, out)
+        if self._flows.cumulative:
+            self._flows.accumulate(t, y, out)
         return out
 
     def marginals(self, y: np.ndarray) -> np.ndarray:
@@ -151,10 +168,10 @@ class BaseSystem:
             raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
         if not np.isfinite(y0.sum()):
             raise ValueError("the initial state vector is not finite")
-        recorder = Recorder(self._rates, times, nodes, edges, self._edge_share)
+        recorder = Recorder(self._rates, times, nodes, edges, self._flows)
         plan, read = self._engine.plan, self._engine.read
         breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
-        problem = Problem(self._rhs, self._engine.kernel, breaks, plan.read_from)
+        problem = Problem(self._rhs, self._engine.kernel, breaks, 0 if self.process.flows else plan.read_from)
         states = integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)
         return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
 

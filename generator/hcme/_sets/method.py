@@ -39,7 +39,8 @@ class Method:
         words = [f"{self.closure} closure", f"level {self.level}"]
         if self.level > 2:
             words.append("sets from a given tree" if isinstance(self.shape, Tree) else f"{self.shape} sets")
-            words += ["local stars"] * (self.local == "star")
+            if self.local == "star":
+                words.append("local stars")
         if self.degree is not None:
             words.append(f"average over random regular graphs of degree {self.degree}")
         return ", ".join(words)
@@ -69,9 +70,12 @@ class Method:
         if self.level > 1:
             behind, around = self._patterns()
             star = self.local == "star"
-            families += [Family((None, behind), frozen=True, rooted_donors=True)] * cavity
-            families += [Family((Inner(),) if star else around, rooted_donors=star)]
-        families += [Family((None,), among="hubs")] * cavity + [Family((Inner(),), among="isolated")]
+            if cavity:
+                families.append(Family((None, behind), frozen=True, rooted_donors=True))
+            families.append(Family((Inner(),) if star else around, rooted_donors=star))
+        if cavity:
+            families.append(Family((None,), among="hubs"))
+        families.append(Family((Inner(),), among="isolated"))
         return Hierarchy(self.level, tuple(families))
 
     def _patterns(self) -> tuple[Inner | None, tuple[Inner | None, ...]]:

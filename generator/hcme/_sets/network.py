@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Graph:
 
     Edge e runs from `sources[e]` to `targets[e]`, and its target hears it through the arc `edge_arc[e]`.
     An arc whose tail hears its head has that edge in `arc_edge`; any other has -1.
+    The shares are the weights of a node and of an edge in the means.
     """
 
     def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
@@ -60,6 +62,8 @@ class Graph:
         size = len(given.labels)
         if not size:
             raise ValueError("the graph has no nodes")
+        self.node_shares: Any = 1 / size
+        self.edge_shares: Any = 1 / size
         for name in given.edge_data:
             if name not in edge_names and not (given.edge_data[name] == 1).all():
                 notify(f"the model has no edge quantity {name!r}, so the graph's is not used")

@@ -54,7 +54,8 @@ class Tree:
         return [(self.labels[parent], label) for parent, label in zip(self.parents[1:], self.labels[1:])]
 
     def neighbours(self, node: int) -> list[int]:
-        return [self.parents[node]] * (node > 0) + [n for n, parent in enumerate(self.parents) if parent == node]
+        children = [other for other, parent in enumerate(self.parents) if parent == node]
+        return [self.parents[node], *children] if node else children
 
     def height(self, node: int, parent: int = -1) -> int:
         return max((1 + self.height(other, node) for other in self.neighbours(node) if other != parent), default=0)

@@ -17,7 +17,8 @@ from .._text import write_text
 def describe(value: Any) -> Any:
     """JSON that is equal for equal inputs in every release; arrays and long lists stand as their digests."""
     if isinstance(value, Definition):
-        return value.to_toml()
+        # Symbols change only how a model is printed.
+        return dataclasses.replace(value, symbols={}).to_toml()
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare}
     if isinstance(value, np.ndarray):

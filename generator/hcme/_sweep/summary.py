@@ -46,7 +46,7 @@ class Sweep:
         last = self.means["t"].max()
         rows = {key: column[(self.means["t"] == last) | (not self._varied)] for key, column in self.means.items()}
         labels = [f"P({name})" if name in model.states else name for name in names]
-        figure, axes = plots.panels(labels, model.name + f" at t = {last:g}" * bool(self._varied), varied[0])
+        figure, axes = plots.panels(labels, f"{model.name} at t = {last:g}" if self._varied else model.name, varied[0])
         x, others = rows[varied[0]], np.array([rows[name] for name in varied[1:]]).reshape(-1, len(rows["t"])).T
         lines = sorted(set(map(tuple, others.tolist())))
         for panel, name, label in zip(axes, names, labels):

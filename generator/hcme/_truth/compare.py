@@ -162,7 +162,7 @@ def compare(
         build_simulator(model)
         options = {"ensemble": ensemble, "size": size, "runs": runs, "seed": seed, "surviving": surviving}
         truth, seconds = _timed(simulate, model, graph, threads=threads, progress=progress, **options, **common)
-        against = f"simulation ({truth.runs:,} {'surviving ' * surviving}runs)"
+        against = f"simulation ({truth.runs:,} {'surviving ' if surviving else ''}runs)"
     values = np.array(list(model.states.values()), dtype=float)
     energies = _edge_measure(model, graph, ensemble_degree(ensemble), settings, truth.t)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model.files import ModelLike, define
 from .._runtime.breaks import find_breaks
+from .._runtime.flows import Flows
 from .._runtime.plan import Reading
 from .._runtime.process import Rates
 from .._runtime.result import Recorder, Result
@@ -47,8 +48,8 @@ def exact(
             f"{size:,} nodes have {rates.q}^{size} joint states; the exact solution takes up to {MAX_STATES:,}, "
             f"which is {limit} nodes of this model. Use the simulation"
         )
-    y0 = reduce(np.kron, start_table(rates, init, exceptions))
-    equation, recorder = MasterEquation(rates), Recorder(rates, times, nodes, edges, 1 / size)
+    start, equation = start_table(rates, init, exceptions), MasterEquation(rates)
+    y0, recorder = equation.flows.extended(reduce(np.kron, start)), Recorder(rates, times, nodes, edges, equation.flows)
     problem = Problem(equation.rhs, NumpyVectors, find_breaks(rates, equation.tables, 0, times[-1]))
     states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
     return replace(recorder.gather(states, equation.read, 10 * (rtol + atol) + 1e-9), state=None)
@@ -82,6 +83,7 @@ class MasterEquation:
         self.matrix = sparse.csc_array(
             (np.empty(self.entries.size), np.hstack(targets).ravel(), start), (len(joint),) * 2
         )
+        self.size, self.flows = len(joint), Flows(rates.process, self.flux)
         self.refresh(0.0)
 
     def refresh(self, t: float) -> None:
@@ -89,16 +91,27 @@ class MasterEquation:
             table.refresh(self.rates, t)
         values = np.concatenate([[0.0], *(table.values for table in self.tables)])[self.entries]
         self.matrix.data, self.leaving = values.ravel(), values.sum(axis=1)
+        process = self.rates.process
+        counted = {jump for _, jumps in process.flows.values() for jump in jumps}
+        self.jumping = {j: (values * ((self.entries - 1) % len(process.jumps) == j)).sum(axis=1) for j in counted}
+        self.time = t
+
+    def flux(self, jump: int, t: float, y: np.ndarray) -> float:
+        if self.rates.process.timed and t != self.time:
+            self.refresh(t)
+        return float(self.jumping[jump] @ y[: self.size]) / self.rates.network.size
 
     def rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         if self.rates.process.timed:
             self.refresh(t)
-        return np.subtract(self.matrix @ y, self.leaving * y, out=out)
+        np.subtract(self.matrix @ y[: self.size], self.leaving * y[: self.size], out=out[: self.size])
+        self.flows.accumulate(t, y, out)
+        return out
 
     def read(self, y: np.ndarray, edges: bool) -> Reading:
         q, graph = self.rates.q, self.rates.graph
         # leading[i] is the marginal of the nodes up to i.
-        leading = [y]
+        leading = [y[: self.size]]
         while len(leading[0]) > q:
             leading.insert(0, leading[0].reshape(-1, q) @ np.ones(q))
         nodes = np.array([table.reshape(-1, q).T.copy().sum(axis=1) for table in leading])

@@ -34,12 +34,12 @@ class Simulator:
         self.arrays = [
             *(network.start, network.head, graph.sources, graph.targets, graph.arc_edge),
             *(told, node_values),
-            stacked([at_arcs[name] for name in process.edge if process.timed_sums], arcs.shape),
+            stacked([at_arcs[name] for name in compiled.ON_EDGES], arcs.shape),
             *(np.cumsum(start, axis=1), times, stops, node_weights, edge_weights),
         ]
         self.arrays = [np.ascontiguousarray(array) for array in self.arrays]
         counts = [network.size, len(graph.sources), len(times), len(stops), *map(len, self.names)]
-        flags = [len(told) > 1, len(node_values) > 1, process.timed_observables, surviving]
+        flags = [len(told) > 1, len(node_values) > 1, process.timed_observables, surviving, bool(process.flows)]
         self.record = np.array([*counts, *flags, *(array.ctypes.data for array in self.arrays)], dtype=np.int64)
 
     def _told(self, arcs: np.ndarray) -> np.ndarray:
@@ -67,7 +67,8 @@ class Simulator:
     ) -> tuple[int, np.ndarray]:
         """How many runs ended, and for those kept [run, time, column]: the states' shares, then the observables."""
         process, q = self.rates.process, self.rates.q
-        raw = np.zeros((runs, len(self.times), q + sum(map(len, self.names))))
+        tallied = q + sum(map(len, self.names))
+        raw = np.zeros((runs, len(self.times), tallied + (2 * len(process.jumps) if process.flows else 0)))
         state, report = seed.generate_state(4, np.uint64), np.zeros(7)
         arrays = [self.record, state, raw, *tallies, stop, report]
         self.compiled.run(runs, *(array.ctypes.data if array.size else 0 for array in arrays))
@@ -81,6 +82,9 @@ class Simulator:
         curves[..., :q] = raw[..., :q]
         for column, name in enumerate([*self.names[0], *self.names[1]], q):
             curves[..., q + process.observables.index(name)] += raw[..., column]
+        for name, (kind, jumps) in process.flows.items():
+            first = tallied + (len(process.jumps) if kind == "cumulative" else 0)
+            curves[..., q + process.observables.index(name)] = raw[..., first + np.array(jumps)].sum(axis=2)
         return int(ended), curves
 
 
