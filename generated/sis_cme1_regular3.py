@@ -42,6 +42,7 @@ import re
 import sys
 import threading
 import warnings
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
@@ -176,6 +177,11 @@ class Graph:
                 )
         loops[earlier] = True
         return np.flatnonzero(~loops)
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """What a model means by the degree: the neighbours that a node hears."""
+        return np.bincount(self.network.tail[self.arc_edge >= 0], minlength=self.network.size)
 
     @cached_property
     def places(self) -> dict[Hashable, int]:
@@ -608,8 +614,7 @@ class Rates:
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
         self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
-        heard = self.network.tail[graph.arc_edge >= 0]
-        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
+        self.of_node["degree"] = graph.degrees.astype(float)
 
     def _set(self, name: str, setting: Any, default: float) -> None:
         process, graph = self.process, self.graph
@@ -914,6 +919,116 @@ class AverageSet:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
+# Sparse sums, and runs of indices.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The ranges starts[i] … starts[i] + counts[i], one after another."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
+def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first stands, and which of them each row is."""
+    order = np.lexsort(table.T) if table.shape[1] else np.arange(len(table))
+    new = np.concatenate([[True], (table[order[1:]] != table[order[:-1]]).any(axis=1)])[: len(table)]
+    which = np.empty(len(table), dtype=np.int32)
+    which[order] = np.cumsum(new) - 1
+    return order[new], which
+
+
+def places_by_kind(kinds: np.ndarray) -> list[np.ndarray]:
+    """The places of equal entries, or of equal rows, in rising order."""
+    order = np.argsort(kinds := distinct_rows(kinds)[1] if kinds.ndim > 1 else kinds, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else []
+
+
+class Sums:
+    """Sparse rows: row r has the entries `start[r]` to `start[r + 1]` of each column."""
+
+    def __init__(self, size: int, parts: list[tuple[Any, ...]], dtypes: str) -> None:
+        """Each part is (rows, *columns), broadcast together. `dtypes` has a NumPy type code for each column."""
+        shapes = [np.broadcast(*part) for part in parts]
+        ends = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
+
+        def joined(place: int, dtype: str) -> np.ndarray:
+            column = np.empty(ends[-1], dtype)
+            for part, shape, first, last in zip(parts, shapes, ends, ends[1:]):
+                column[first:last].reshape(shape.shape)[...] = part[place]
+            return column
+
+        rows = joined(0, "i")
+        order = np.argsort(rows, kind="stable")
+        self.size, self.counts = size, np.bincount(rows, minlength=size)
+        self.start = np.concatenate([[0], np.cumsum(self.counts)])
+        self.columns = [joined(place, dtype)[order] for place, dtype in enumerate(dtypes, 1)]
+        self.filled = np.flatnonzero(self.counts) if not self.counts.all() else slice(None)
+
+    def total(self, terms: np.ndarray) -> np.ndarray:
+        sums = np.zeros((self.size, *terms.shape[1:]))
+        sums[self.filled] = (
+            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
+        )
+        return sums
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# How many of some interchangeable nodes are in each state. Each such count vector is a cell of a density.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+def cell_count(q: int, nodes: int) -> int:
+    return math.comb(nodes + q - 1, q - 1) if nodes >= 0 else 0
+
+
+def _simplex(edge: np.ndarray, dimension: int) -> np.ndarray:
+    """C(edge + dimension - 1, dimension)."""
+    size = np.ones(edge.shape, dtype=np.int64)
+    for place in range(dimension):
+        size = size * (edge + place) // (place + 1)
+    return size
+
+
+@lru_cache(maxsize=256)
+def count_vectors(q: int, nodes: int) -> np.ndarray:
+    """[cell, state]. A node more in the first state leaves each cell's number as it is."""
+    beyond = np.arange(nodes + 1)[:, None]
+    for dimension in range(1, q - 1):
+        sizes = _simplex(np.arange(1, nodes + 2), dimension)
+        beyond = np.column_stack([np.arange(nodes + 1).repeat(sizes), beyond[spread(0 * sizes, sizes)]])
+    return -np.diff(beyond, axis=1, prepend=nodes, append=0).astype(np.int32)
+
+
+def cell_of(counts: np.ndarray) -> np.ndarray:
+    beyond = np.cumsum(counts[..., :0:-1], axis=-1)
+    return np.sum([_simplex(beyond[..., place], place + 1) for place in range(beyond.shape[-1])], axis=0)
+
+
+@lru_cache(maxsize=256)
+def raised(q: int, nodes: int) -> np.ndarray:
+    """[cell of so many nodes, state]: the cell with one more node, in that state."""
+    return cell_of(count_vectors(q, nodes)[:, None] + np.eye(q, dtype=int)).astype(np.int32)
+
+
+def log_ways(counts: np.ndarray) -> np.ndarray:
+    """The logarithms of the multinomial coefficients."""
+    total = counts.sum(axis=-1)
+    factorials = np.array([math.lgamma(n + 1) for n in range(total.max(initial=0) + 1)])
+    return factorials[total] - factorials[counts].sum(axis=-1)
+
+
+def count_chances(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """The probability of each count vector, for independent nodes."""
+    possible = ((counts == 0) | (chances > 0)).all(axis=-1)
+    logs = log_ways(counts) + (counts * np.log(np.where(chances > 0, chances, 1))).sum(axis=-1)
+    return np.exp(np.where(possible, logs, -np.inf))
+
+
+def counts_word(counts: np.ndarray, names: tuple[str, ...]) -> str:
+    return "".join(f"{name}{count}" for name, count in zip(names, counts.tolist()))
+
+
+# ----------------------------------------------------------------------------------------------------------------------
 # The joint states of a tree, one for each orbit of its automorphisms.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -972,11 +1087,22 @@ class Orbits:
             tables.append(np.array(rows))
         return tables
 
-    def representatives(self, axes: int) -> np.ndarray:
-        """One joint state from each orbit, as states[axis, orbit]."""
-        states = np.zeros((axes, self.count), dtype=np.uint8)
-        self._unrank(np.arange(self.count), states)
+    def representatives(self, axes: int, ranks: np.ndarray | None = None) -> np.ndarray:
+        """One joint state from each orbit, or from those with these `ranks`, as states[axis, orbit]."""
+        ranks = np.arange(self.count) if ranks is None else ranks
+        states = np.zeros((axes, len(ranks)), dtype=np.uint8)
+        self._unrank(ranks, states)
         return states
+
+    def word(self, states: np.ndarray, names: tuple[str, ...]) -> str:
+        """The root's state, the counts of its leaves' states, and then its other branches."""
+        words = [] if self.axis is None else [names[states[self.axis]]]
+        for group in sorted(self.groups, key=lambda group: bool(group[0].groups)):
+            if len(group) == 1 or group[0].groups or self.axis is None:
+                words += [branch.word(states, names) for branch in group]
+            else:
+                words.append(counts_word(np.bincount(states[[leaf.axis for leaf in group]], minlength=self.q), names))
+        return "_".join(words)
 
     def _unrank(self, ranks: np.ndarray, states: np.ndarray) -> None:
         for group, count, table in reversed(list(zip(self.groups, self.multisets, self._binomials))):
@@ -1005,6 +1131,284 @@ class Orbits:
         log_size = np.zeros(states.shape[1])
         self.rank(states, log_size)
         return log_size
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The ODEs of an average as lists of terms, which the kernel sums and the derivation writes out.
+#
+# Rates lie in rows, with an entry for each jump: first the true ones, and from those and the marginals the closed ones.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+Names = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Independent:
+    """The `rows` of a node whose neighbours are independent: one for each state of a known neighbour, or just one.
+
+    The others follow the marginals [own state, their state] from the entry `joint` on; their own marginal follows.
+    """
+
+    node: int
+    degree: int
+    joint: int
+    rows: np.ndarray
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What some rows of closed rates are given, and where the document has them: the set's number and the axis."""
+
+    rows: np.ndarray
+    given: Callable[[int, Names], str]
+    place: tuple[int, int | None]
+
+
+class Ledger:
+    """A node is one of `degrees`, and an edge's end has that degree with the chance in `ends`. The lists hold:
+
+    cases      (rows, node, counts): true rates, for these counts of the neighbours' states
+    marginals  (entry, weight, variable)
+    quotients  (entry of a rate, entry of a true rate, marginal, the marginal that takes over where that vanishes)
+    mixtures   (entry of a rate, log of a multinomial coefficient, entry of a true rate, row of `powers`, marginal)
+    means      (row, share, row)
+    fluxes     (variable, multiplicity, entry of a rate, variable)
+    singles    (node and state, weight, variable): results
+    doubles    (node, a neighbour's state and its own, weight, variable): results, given that neighbour if `frozen`
+    """
+
+    frozen = False
+
+    def __init__(self, q: int, jumps: tuple[tuple[int, int], ...], degrees: np.ndarray, ends: np.ndarray) -> None:
+        self.q, self.jumps, self.degrees, self.ends = q, jumps, degrees, ends
+        self.size = self.rows = self.entries = 0
+        self.cases: list[tuple[np.ndarray, int, np.ndarray]] = []
+        self.independents: list[Independent] = []
+        self.captions: list[Caption] = []
+        self.powers: list[np.ndarray] = []
+        self.marginals: list[tuple[Any, ...]] = []
+        self.quotients: list[tuple[Any, ...]] = []
+        self.mixtures: list[tuple[Any, ...]] = []
+        self.means: list[tuple[Any, ...]] = []
+        self.fluxes: list[tuple[Any, ...]] = []
+        self.singles: list[tuple[Any, ...]] = []
+        self.doubles: list[tuple[Any, ...]] = []
+        self._tables: dict[int, np.ndarray] = {}
+
+    def label(self, variable: int, names: Names) -> str:
+        raise NotImplementedError
+
+    def set_of(self, variable: int) -> int:
+        """As the document numbers them."""
+        raise NotImplementedError
+
+    def product(self, probabilities: np.ndarray) -> np.ndarray:
+        """The variables for independent nodes, from the probabilities [node, state]."""
+        raise NotImplementedError
+
+    def census(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each variable, the log of the number of its joint states, and its moving nodes in each state."""
+        raise NotImplementedError
+
+    def _take(self, field: str, shape: tuple[int, ...]) -> np.ndarray:
+        """New numbers of the kind "size" (variables), "rows" or "entries"."""
+        first, count = getattr(self, field), int(np.prod(shape))
+        if (first + count) * len(self.jumps) >= 2**31:
+            raise MemoryError("the system has more than 2^31 terms; lower the level")
+        setattr(self, field, first + count)
+        return np.arange(first, first + count, dtype=np.int32).reshape(shape)
+
+    def true_rows(self, node: int, counts: np.ndarray) -> np.ndarray:
+        self.cases.append((self._take("rows", counts.shape[:-1]), node, counts))
+        return self.cases[-1][0]
+
+    def true_table(self, node: int) -> np.ndarray:
+        """A row for each cell of the node's neighbours."""
+        if node not in self._tables:
+            self._tables[node] = self.true_rows(node, count_vectors(self.q, int(self.degrees[node])))
+        return self._tables[node]
+
+    def move(self, variables: np.ndarray, weights: Any, rows: np.ndarray) -> None:
+        """A node jumps at the rates in `rows`. The first axis of the variables and of their weights is its state."""
+        weights = np.broadcast_to(weights, variables.shape)
+        for jump, (source, target) in enumerate(self.jumps):
+            entries, before = rows * len(self.jumps) + jump, variables[source]
+            self.fluxes.append((before, -weights[source], entries, before))
+            self.fluxes.append((variables[target], weights[source], entries, before))
+
+    def divide(self, joint: np.ndarray, fallback: np.ndarray, true_rows: np.ndarray) -> np.ndarray:
+        """Closed rates [kept…] from the marginals [the node's state, kept…, case], the rest being [kept…, case]."""
+        rows = self._take("rows", joint.shape[1:-1])
+        for jump, (source, _) in enumerate(self.jumps):
+            targets, true = (each * len(self.jumps) + jump for each in (rows[..., None], true_rows))
+            self.quotients.append((targets, true, joint[source], fallback))
+        return rows
+
+    def pair_marginal(self, own: Any, other: Any, weights: Any, variables: np.ndarray, which: Any = 0) -> np.ndarray:
+        """The first entries of some pairs' marginals, to which these variables add in the states `own` and `other`."""
+        q, first = self.q, self._take("entries", (int(np.max(which)) + 1, self.q + 1, self.q))[:, 0, 0]
+        self.marginals.append((first[which] + own * q + other, weights, variables))
+        self.marginals.append((first[which] + q * q + other, weights, variables))
+        return first
+
+    def independent(self, node: int, joint: int, given: bool, place: tuple[int, int | None]) -> np.ndarray:
+        rows = self._take("rows", (self.q if given else 1,))
+        self.independents.append(Independent(node, int(self.degrees[node]), joint, rows))
+        prefix = f"k{self.degrees[node]}_" if len(self.degrees) > 1 else ""
+        self.captions.append(Caption(rows, lambda row, names: prefix + (names[row] if given else "none"), place))
+        return rows
+
+    def mix(self, nonlinear: tuple[int, ...]) -> None:
+        """Write out the `independents`. A linear rate has the same mean if the neighbours are all in one state."""
+        q, width, states, listed = self.q, len(self.jumps), np.arange(self.q), 0
+        for each in self.independents:
+            known = np.eye(q, dtype=np.int32)[:, None] if len(each.rows) > 1 else np.zeros((1, 1, q), dtype=np.int32)
+            others = each.degree - (len(each.rows) > 1)
+            alike = self.true_rows(each.node, known + others * np.eye(q, dtype=np.int32))
+            if nonlinear:
+                self.powers.append(counts := count_vectors(q, others))
+                true, ways = self.true_rows(each.node, known + counts), log_ways(counts)
+                powers, listed = listed + np.arange(len(counts)), listed + len(counts)
+            for jump, (source, _) in enumerate(self.jumps):
+                targets, joint = each.rows[:, None] * width + jump, each.joint + source * q
+                if jump in nonlinear:
+                    self.mixtures.append((targets, ways, true * width + jump, powers, joint))
+                else:
+                    self.quotients.append((targets, alike * width + jump, joint + states, each.joint + q * q + states))
+
+    def results(self, singles: np.ndarray, doubles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From the totals of those lists, the probabilities [node, state] and [node, a neighbour's state, its own]."""
+        nodes, pairs = singles.reshape(-1, self.q), doubles.reshape(-1, self.q, self.q)
+        if self.frozen:
+            any_node, any_pair = self.ends @ nodes, np.tensordot(self.ends, pairs, 1)
+            pairs = (pairs * any_node[:, None] + any_pair.T * nodes[:, None]) / 2
+        else:
+            nodes = nodes + pairs.sum(axis=1)
+        return nodes, (pairs + pairs.swapaxes(1, 2)) / 2 if len(nodes) == 1 else pairs
+
+
+def gathered(parts: list[tuple[Any, ...]], dtypes: str) -> tuple[np.ndarray, Sums]:
+    """The distinct first fields of the parts, and for each of them a row of the other fields."""
+    targets = np.unique(np.concatenate([np.ravel(part[0]) for part in parts] or [[]])).astype(np.int32)
+    return targets, Sums(len(targets), [(np.searchsorted(targets, first), *rest) for first, *rest in parts], dtypes)
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# The terms of the random regular average. A variable is the total probability of one orbit.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class RegularLedger(Ledger):
+    def __init__(self, q: int, jumps: tuple[tuple[int, int], ...], sets: tuple[AverageSet, ...], degree: int) -> None:
+        super().__init__(q, jumps, np.array([degree]), np.ones(1, dtype=int))
+        self.sets, self.orbits = sets, [Orbits.of(each.shape, q) for each in sets]
+        self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
+        self.size = self.offsets[-1]
+        self._donated: dict[tuple[Any, ...], tuple[np.ndarray, Orbits]] = {}
+        if not sets[0].shape.inner:
+            ends, self.frozen = self._states(0).astype(int), sets[0].shape.frozen
+            ends = ends[:, None] if self.frozen else np.stack([ends, ends[::-1]], axis=1)
+            (self._pair,) = self.pair_marginal(ends[0], ends[1], 1.0, np.arange(self.offsets[1]))
+        for index, each in enumerate(sets):
+            for role in each.roles:
+                self._add_role(index, role)
+        self._add_readings()
+
+    def _states(self, index: int) -> np.ndarray:
+        return self.orbits[index].representatives(len(self.sets[index].shape.parents))
+
+    def _counts(self, states: np.ndarray) -> np.ndarray:
+        return np.stack([(states == state).sum(axis=0, dtype=np.int32) for state in range(self.q)], axis=-1)
+
+    def _split(self, index: int, marked: Orbits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The orbits of a set with some nodes marked: their states, the variable of each, and its part of it."""
+        states = marked.representatives(len(self.sets[index].shape.parents))
+        log_size = np.zeros(marked.count)
+        variables = self.offsets[index] + self.orbits[index].rank(states, log_size)
+        return states, variables.astype(np.int32), np.exp(marked.log_size(states) - log_size)
+
+    def _add_role(self, index: int, role: Role) -> None:
+        marked = Orbits.rooted(self.sets[index].shape, self.q, role.axis, {})
+        states, variables, part = self._split(index, marked)
+        # The root's state is the slowest digit of a rank, so a jump keeps the place within that state's run.
+        rows = self._rate_rows(index, role, states[:, : marked.count // self.q])
+        self.move(variables.reshape(self.q, -1), np.rint(part * role.count).reshape(self.q, -1), rows)
+
+    def _rate_rows(self, index: int, role: Role, states: np.ndarray) -> np.ndarray:
+        shape, place = self.sets[index].shape, (index, role.axis)
+        around = list(shape.neighbours[role.axis])
+        if role.axis in shape.inner:
+            return self.true_table(0)[cell_of(self._counts(states[around]))]
+        if not role.loans:
+            return self.independent(0, self._pair, bool(around), place)[states[around[0]] if around else [0]]
+        rows = []
+        for loan in role.loans:
+            lent, kept = self._donation(loan, place)
+            seen = np.zeros((len(self.sets[loan.donor].shape.parents), states.shape[1]), dtype=np.uint8)
+            seen[list(loan.kept)] = states[list(loan.onto)]
+            rows.append(lent[kept.rank(seen)])
+        if len(rows) == 1:
+            return rows[0]
+        distinct, which = np.unique(rows, axis=1, return_inverse=True)
+        means = self._take("rows", distinct.shape[1:])
+        self.means += [(means, loan.share, row) for loan, row in zip(role.loans, distinct)]
+        self.captions.append(Caption(means, lambda row, names: f"case{means[row]}", place))
+        return means[which.ravel()]
+
+    def _donation(self, loan: Loan, place: tuple[int, int]) -> tuple[np.ndarray, Orbits]:
+        """The rows of the loan's closed rates, and the orbits of the kept nodes that number them."""
+        key = loan.donor, loan.axis, loan.kept
+        if key in self._donated:
+            return self._donated[key]
+        shape, q = self.sets[loan.donor].shape, self.q
+        marked = Orbits.rooted(shape, q, loan.axis, dict.fromkeys(loan.kept, "kept"))
+        kept, around = marked.within(loan.kept), shape.neighbours[loan.axis]
+        (parent,) = set(around) & set(loan.kept)
+        states, variables, part = self._split(loan.donor, marked)
+        inside = kept.representatives(len(shape.parents))[:, : kept.count // q]
+        onward = raised(q, len(around) - 1)
+        joint, fallback = (self._take("entries", (count, len(onward))) for count in (kept.count, q))
+        outside = cell_of(self._counts(states[[axis for axis in around if axis != parent]]))
+        self.marginals.append((joint[kept.rank(states), outside], part, variables))
+        self.marginals.append((fallback[states[0] if shape.frozen else 0, outside], part, variables))
+        true_rows = self.true_table(0)[onward.T[inside[parent]]]
+        rows = self.divide(joint.reshape(q, -1, len(onward)), fallback[inside[0] if shape.frozen else 0], true_rows)
+        self.captions.append(Caption(rows, lambda row, names: kept.groups[0][0].word(inside[:, row], names), place))
+        self._donated[key] = rows, kept
+        return rows, kept
+
+    def _add_readings(self) -> None:
+        """The last set is the local one. What is read is the same throughout an orbit, so a representative gives it."""
+        q, shape, states = self.q, self.sets[-1].shape, self._states(-1).astype(int)
+        variables = np.arange(self.offsets[-2], self.size)
+        pairs = [(0, 1), (1, 0)] if shape.centres == 2 else [(0, other) for other in shape.neighbours[0]]
+        self.doubles += [(states[other] * q + states[own], 1 / len(pairs), variables) for own, other in pairs]
+        if not pairs:
+            self.singles.append((states[0], 1.0, variables))
+        if self.frozen:
+            self.doubles.append((np.arange(q * q), 1.0, np.arange(q * q)))
+
+    def set_of(self, variable: int) -> int:
+        return bisect_right(self.offsets, variable) - 1
+
+    def label(self, variable: int, names: Names) -> str:
+        index = self.set_of(variable)
+        orbits, shape = self.orbits[index], self.sets[index].shape
+        states = orbits.representatives(len(shape.parents), np.array([variable - self.offsets[index]]))[:, 0]
+        if shape.frozen:
+            return f"p_{orbits.groups[0][0].word(states, names)}_given_{names[states[0]]}"
+        return f"P_{orbits.word(states, names)}"
+
+    def census(self) -> tuple[np.ndarray, np.ndarray]:
+        states = [self._states(index) for index in range(len(self.sets))]
+        moving = [self._counts(own[each.shape.frozen :]) for own, each in zip(states, self.sets)]
+        return np.concatenate([orbits.log_size(own) for orbits, own in zip(self.orbits, states)]), np.vstack(moving)
+
+    def product(self, probabilities: np.ndarray) -> np.ndarray:
+        log_size, counts = self.census()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.exp(log_size + np.where(counts > 0, counts * np.log(probabilities[0]), 0).sum(axis=1))
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1116,60 +1520,6 @@ def average_bytes(orbits: float, axes: float, q: int, jumps: int) -> float:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# Sparse sums, and runs of indices.
-# ----------------------------------------------------------------------------------------------------------------------
-
-
-def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The ranges starts[i] … starts[i] + counts[i], one after another."""
-    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
-
-
-def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first stands, and which of them each row is."""
-    order = np.lexsort(table.T) if table.shape[1] else np.arange(len(table))
-    new = np.concatenate([[True], (table[order[1:]] != table[order[:-1]]).any(axis=1)])[: len(table)]
-    which = np.empty(len(table), dtype=np.int32)
-    which[order] = np.cumsum(new) - 1
-    return order[new], which
-
-
-def places_by_kind(kinds: np.ndarray) -> list[np.ndarray]:
-    """The places of equal entries, or of equal rows, in rising order."""
-    order = np.argsort(kinds := distinct_rows(kinds)[1] if kinds.ndim > 1 else kinds, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else []
-
-
-class Sums:
-    """Sparse rows: row r has the entries `start[r]` to `start[r + 1]` of each column."""
-
-    def __init__(self, size: int, parts: list[tuple[Any, ...]], dtypes: str) -> None:
-        """Each part is (rows, *columns), broadcast together. `dtypes` has a NumPy type code for each column."""
-        shapes = [np.broadcast(*part) for part in parts]
-        ends = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
-
-        def joined(place: int, dtype: str) -> np.ndarray:
-            column = np.empty(ends[-1], dtype)
-            for part, shape, first, last in zip(parts, shapes, ends, ends[1:]):
-                column[first:last].reshape(shape.shape)[...] = part[place]
-            return column
-
-        rows = joined(0, "i")
-        order = np.argsort(rows, kind="stable")
-        self.size, self.counts = size, np.bincount(rows, minlength=size)
-        self.start = np.concatenate([[0], np.cumsum(self.counts)])
-        self.columns = [joined(place, dtype)[order] for place, dtype in enumerate(dtypes, 1)]
-        self.filled = np.flatnonzero(self.counts) if not self.counts.all() else slice(None)
-
-    def total(self, terms: np.ndarray) -> np.ndarray:
-        sums = np.zeros((self.size, *terms.shape[1:]))
-        sums[self.filled] = (
-            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
-        )
-        return sums
-
-
-# ----------------------------------------------------------------------------------------------------------------------
 # Where the densities of a batch lie in memory: side by side, with the member as the fastest axis.
 # ----------------------------------------------------------------------------------------------------------------------
 
@@ -1220,6 +1570,15 @@ def state_offsets(q: int, axes: Sequence[int], among: Sequence[int]) -> np.ndarr
     return offsets
 
 
+def place_in_batch(entry: int, members: int, states: int, lanes: int) -> tuple[int, int]:
+    """The member and the joint state that lie at this entry of a batch."""
+    first, _, width = next(
+        part for part in lane_parts(members, lanes) if entry < (part[0] + part[1] * part[2]) * states
+    )
+    block, within = divmod(entry - first * states, states * width)
+    return first + block * width + within % width, within // width
+
+
 # ----------------------------------------------------------------------------------------------------------------------
 # True rates, tabulated once over the states of a node's neighbours (or at each time, if they depend on it).
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1235,11 +1594,6 @@ class Rung:
 
 def every_case(q: int, neighbours: int) -> list[Rung]:
     return [Rung(*np.divmod(np.arange(q ** (count + 1)), q)) for count in range(neighbours)]
-
-
-def listed_cases(states: np.ndarray) -> list[Rung]:
-    """The cases that are the columns of states[neighbour, case]."""
-    return [Rung(np.arange(len(row)) * (place > 0), row) for place, row in enumerate(states)]
 
 
 class Tabulated:
@@ -1605,6 +1959,9 @@ class Plan:
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         raise NotImplementedError
 
+    def label(self, variable: int, rates: Rates) -> str:
+        raise NotImplementedError
+
 
 # ----------------------------------------------------------------------------------------------------------------------
 # The step that gives hubs their level-1 rates.
@@ -1639,7 +1996,7 @@ class CloseHubs:
     def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
         """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
         hubs, q = self.hubs, space.q
-        joint = self.sources.total(space.pairs.reshape(-1, q, q)[self.sources.columns[0] // q**2])
+        joint = self.sources.total(space.pairs[self.sources.columns[0][:, None] + np.arange(q * q)].reshape(-1, q, q))
         given = space.weight(joint, joint.sum(axis=1, keepdims=True))
         given = (given / given.sum(axis=2, keepdims=True))[:, space.sources].swapaxes(1, 2)
         rows, alone = np.split(space.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])
@@ -1684,11 +2041,13 @@ class SparseStep:
     sums: Sums
     first: int = 0
     targets: Any = 0
+    powers: Any = 0
     routine = ""
 
     def pack(self, packed: Packed) -> Work:
         bounds, entries = cut_into_tasks(self.sums.counts + 1), int(self.sums.start[-1])
-        return Work(self.routine, len(bounds) - 1, packed.sums(self.sums, bounds, self.first, self.targets), entries)
+        address = packed.sums(self.sums, bounds, self.first, self.targets, self.powers)
+        return Work(self.routine, len(bounds) - 1, address, entries)
 
 
 class Marginals(SparseStep):
@@ -1710,6 +2069,20 @@ class Quotients(SparseStep):
         (rates, joint, fallback), closed = self.sums.columns, space.closed.ravel()
         weight = space.weight(space.pairs[joint], space.pairs[fallback])
         closed[self.targets] = space.quotient(self.sums.total(closed[rates] * weight), self.sums.total(weight))
+
+
+class Mixtures(SparseStep):
+    """Entries (log of the ways, true rate, row of `powers`, first marginal): the mean over independent neighbours."""
+
+    routine = "sum_mixtures"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        (ways, rates, powers, joint), closed, q = self.sums.columns, space.closed.ravel(), space.q
+        tables = space.pairs.reshape(-1, q + 1, q)
+        weights = space.weight(tables, tables[:, -1:]).reshape(-1, q)
+        logs = np.log(np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-300))
+        chances = np.exp(ways + (self.powers[powers] * logs[joint // q]).sum(axis=1))
+        closed[self.targets] = self.sums.total(chances * closed[rates])
 
 
 class Means(SparseStep):
@@ -1753,163 +2126,79 @@ class MeanRows:
 
 
 # ----------------------------------------------------------------------------------------------------------------------
-# The plan for the random regular average. A variable is the total probability of one orbit.
+# The plan for an average: a ledger's lists, as sparse sums.
 # ----------------------------------------------------------------------------------------------------------------------
 
 
-def bag(q: int, axes: Any) -> Orbits:
-    """The multisets of the states on `axes`."""
-    return Orbits(q, None, "", [Orbits(q, axis, "", []) for axis in axes])
+class CountTable(CaseTable):
+    """True rates by the counts of the neighbours' states, written to their rows of `closed`."""
+
+    def __init__(self, rates: Rates, ledger: Ledger, closed: np.ndarray) -> None:
+        self.rows = np.concatenate([rows.ravel() for rows, _, _ in ledger.cases])
+        self.counts = np.vstack([counts.reshape(-1, ledger.q) for _, _, counts in ledger.cases])
+        super().__init__(rates, np.concatenate([np.full(rows.size, node) for rows, node, _ in ledger.cases]), 1)
+        self.closed = closed
+        self.arrays.append(closed)
+
+    def sums(self, rates: Rates, t: When) -> np.ndarray:
+        added = rates.contributions(rates.network.start[: rates.network.size], t)[self.nodes]
+        return np.where(self.counts[..., None] > 0, self.counts[..., None] * added, 0).sum(axis=1, keepdims=True)
+
+    def refresh(self, rates: Rates, t: float) -> None:
+        with np.errstate(invalid="ignore"):
+            super().refresh(rates, t)
+        self.closed[self.rows] = self.values.reshape(len(self.rows), -1)
 
 
 class AveragePlan(Plan):
-    def __init__(self, sets: tuple[AverageSet, ...], rates: Rates, degree: int) -> None:
+    """With `ladders`, the one degree's level-1 rates are a hub's, which merges counts that give the same sums."""
+
+    def __init__(self, ledger: Ledger, rates: Rates, ladders: bool) -> None:
         super().__init__(rates)
-        self.rates, self.means = rates, MeanRows(self)
-        self.hubs = Hubs(rates, np.arange(0 if sets[0].shape.inner else 1), 0)
-        self.new_rows(self.hubs.rows)
-        self.sets, q = sets, self.q
-        self.orbits = [Orbits.of(each.shape, q) for each in sets]
-        self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
-        self.size = self.offsets[-1]
-        self._marginal_parts: list[tuple[Any, ...]] = []
-        self._quotient_parts: list[tuple[Any, ...]] = []
-        self._entries: list[np.ndarray] = []
-        self._donated: dict[tuple[Any, ...], tuple[int, Orbits]] = {}
-        # At level 1 the one hub's pair table is the first of the marginals.
-        self.hub_pairs = Sums(len(self.hubs.arcs), [(np.arange(len(self.hubs.arcs)), 0)], "i")
-        if len(self.hubs.nodes):
-            states = self.orbits[0].representatives(2).astype(int)
-            for own, other in [(0, 1), (1, 0)][: 1 if sets[0].shape.frozen else 2]:
-                self._marginal_parts.append((states[own] * q + states[other], 1.0, np.arange(states.shape[1])))
-            self.pair_entries = q * q
+        self.ledger, self.size, self.pair_entries = ledger, ledger.size, ledger.entries
+        self.steps.append(Marginals(Sums(ledger.entries, ledger.marginals, "di")))
+        if ladders and ledger.independents:
+            self._add_hub(rates)
         else:
-            cases = bag(q, range(degree)).representatives(degree)
-            node, arcs = np.zeros(1, dtype=int), rates.network.arcs_from(np.zeros(1, dtype=int), degree)
-            self.tables = [table := RateTable(rates, node, arcs, listed_cases(cases), 1)]
-            self.new_rows(table.cases)
-        fluxes = [part for index, each in enumerate(sets) for role in each.roles for part in self._fluxes(index, role)]
-        entries = np.concatenate([np.empty(0), *self._entries]).astype(np.int32)
-        self.steps += [Marginals(Sums(self.pair_entries, self._marginal_parts, "di"))]
-        self.steps += [Quotients(Sums(len(entries), self._quotient_parts, "iii"), targets=entries)]
-        self.steps += [CloseHubs(self.hubs, self.hub_pairs)] if len(self.hubs.nodes) else []
-        self.steps += [*self.means.steps(), Fluxes(Sums(self.size, fluxes, "dii"))]
-        self._marginal_parts, self._quotient_parts = [], []
+            ledger.mix(rates.process.nonlinear)
+            self.new_rows(ledger.rows)
+        targets, sums = gathered(ledger.quotients, "iii")
+        self.steps.append(Quotients(sums, targets=targets))
+        if ledger.mixtures:
+            targets, sums = gathered(ledger.mixtures, "diii")
+            self.steps.append(Mixtures(sums, targets=targets, powers=np.vstack(ledger.powers)))
+        targets, sums = gathered(ledger.means, "di")
+        self.steps += [Means(sums, targets=targets), Fluxes(Sums(self.size, ledger.fluxes, "dii"))]
         self.closed = np.zeros((self.rows, self.jumps))
-        for each in self.tables:
-            each.arrays = [self.closed[: table.cases].reshape(-1)]
-        self.tables.append(self.hubs)
-        self._add_readings()
+        if ledger.cases:
+            self.tables.append(CountTable(rates, ledger, self.closed))
+        count = len(ledger.degrees) * self.q
+        self._readings = Sums(count, ledger.singles, "di"), Sums(count * self.q, ledger.doubles, "di")
+        self.read_from = min(int(sums.columns[1].min(initial=self.size)) for sums in self._readings)
+        for terms in (ledger.marginals, ledger.quotients, ledger.mixtures, ledger.fluxes, ledger.doubles):
+            terms.clear()
 
-    def _split(self, index: int, marked: Orbits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The orbits of a set with some nodes marked: their states, the variable of each, and its part of it."""
-        states = marked.representatives(len(self.sets[index].shape.parents))
-        log_size = np.zeros(marked.count)
-        variables = self.offsets[index] + self.orbits[index].rank(states, log_size)
-        return states, variables.astype(np.int32), np.exp(marked.log_size(states) - log_size)
-
-    def _fluxes(self, index: int, role: Role) -> list[tuple[Any, ...]]:
-        shape = self.sets[index].shape
-        marked = Orbits.rooted(shape, self.q, role.axis, {})
-        states, variables, part = self._split(index, marked)
-        multiplicity = np.rint(part * role.count)
-        # The root's state is the slowest digit of a rank, so a jump keeps the place within that state's run.
-        rows = self._rate_rows(shape, role, states[:, : marked.count // self.q])
-        variables, multiplicity = variables.reshape(self.q, -1), multiplicity.reshape(self.q, -1)
-        parts = []
-        for jump, (source, target) in enumerate(self.rates.process.jumps):
-            rate = rows * self.jumps + jump
-            parts.append((variables[source], -multiplicity[source], rate, variables[source]))
-            parts.append((variables[target], multiplicity[source], rate, variables[source]))
-        return parts
-
-    def _rate_rows(self, shape: Shape, role: Role, states: np.ndarray) -> np.ndarray:
-        around = shape.neighbours[role.axis]
-        if role.axis in shape.inner:
-            return bag(self.q, around).rank(states)
-        if not role.loans:
-            first = np.zeros(1, dtype=int)
-            return self.hubs.rows_given(first)[0][states[around[0]]] if around else self.hubs.rows_alone(first)[0]
-        rows = []
-        for loan in role.loans:
-            first_row, kept = self._donation(loan)
-            seen = np.zeros((len(self.sets[loan.donor].shape.parents), states.shape[1]), dtype=np.uint8)
-            seen[list(loan.kept)] = states[list(loan.onto)]
-            rows.append(first_row + kept.rank(seen))
-        if len(rows) == 1:
-            return rows[0]
-        distinct, which = np.unique(rows, axis=1, return_inverse=True)
-        terms = [(np.arange(len(row)), loan.share, row) for loan, row in zip(role.loans, distinct)]
-        return self.means.add(distinct.shape[1], terms)[which.ravel()]
-
-    def _donation(self, loan: Loan) -> tuple[int, Orbits]:
-        """The first row of the loan's closed rates, and the orbits of the kept nodes that number its rows."""
-        key = loan.donor, loan.axis, loan.kept
-        if key in self._donated:
-            return self._donated[key]
-        shape, q = self.sets[loan.donor].shape, self.q
-        marked = Orbits.rooted(shape, q, loan.axis, dict.fromkeys(loan.kept, "kept"))
-        kept, around = marked.within(loan.kept), shape.neighbours[loan.axis]
-        (parent,) = set(around) & set(loan.kept)
-        fan = bag(q, [axis for axis in around if axis != parent])
-        states, variables, part = self._split(loan.donor, marked)
-
-        joint, fallback = self.pair_entries, self.pair_entries + kept.count * fan.count
-        self.pair_entries = fallback + q * fan.count
-        outside = fan.rank(states)
-        self._marginal_parts.append((joint + kept.rank(states) * fan.count + outside, part, variables))
-        self._marginal_parts.append(
-            (fallback + shape.frozen * states[0].astype(int) * fan.count + outside, part, variables)
-        )
-
-        count, cases = kept.count // q, np.arange(fan.count)
-        inside = kept.representatives(len(shape.parents))[:, :count].astype(int)
-        neighbours = fan.representatives(len(shape.parents))
-        true_rows = np.empty((q, fan.count), dtype=int)
-        for state in range(q):
-            neighbours[parent] = state
-            true_rows[state] = bag(q, around).rank(neighbours)
-        first_row, rows = self.new_rows(count), np.arange(count)
-        for jump, (source, _) in enumerate(self.rates.process.jumps):
-            self._quotient_parts.append(
-                (
-                    sum(map(len, self._entries)) + rows[:, None],
-                    true_rows[inside[parent]] * self.jumps + jump,
-                    joint + (source * count + rows[:, None]) * fan.count + cases,
-                    fallback + shape.frozen * inside[0][:, None] * fan.count + cases,
-                )
-            )
-            self._entries.append((first_row + rows) * self.jumps + jump)
-        self._donated[key] = first_row, kept
-        return first_row, kept
-
-    def _add_readings(self) -> None:
-        """The last set is the local one. What is read is the same throughout an orbit, so a representative gives it."""
-        shape = self.sets[-1].shape
-        states, one_hot = self.orbits[-1].representatives(len(shape.parents)), np.eye(self.q)
-        self._centre = one_hot[states[0]]
-        partners = [1] if shape.centres == 2 else shape.neighbours[0]
-        self._partner = sum(one_hot[states[axis]] for axis in partners) / len(partners) if partners else None
-        self.read_from = self.offsets[-2] if partners else 0
+    def _add_hub(self, rates: Rates) -> None:
+        first = np.zeros(1, dtype=int)
+        hubs = Hubs(rates, first, self.ledger.rows)
+        self.new_rows(self.ledger.rows + hubs.rows)
+        self.tables.append(hubs)
+        for each in self.ledger.independents:
+            rows = hubs.rows_given(first) if len(each.rows) > 1 else hubs.rows_alone(first)
+            self.ledger.means.append((each.rows, 1.0, rows[0]))
+        self.steps.append(CloseHubs(hubs, Sums(len(hubs.arcs), [(np.arange(len(hubs.arcs)), each.joint)], "i")))
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
-        weighted = self._centre * y[self.offsets[-2] : self.size, None]
-        node = weighted.sum(axis=0)
-        if self._partner is not None:
-            pair = np.einsum("ia,ib->ab", weighted, self._partner)
-        else:
-            pair = node[:, None] * (y[: self.q**2].reshape(self.q, self.q) if len(self.sets) > 1 else node)
-        pair = (pair + pair.T) / 2
-        return Reading((pair.sum(axis=1) if self.sets[-1].shape.centres == 2 else node)[None], pair[None])
+        nodes, pairs = self.ledger.results(
+            *(sums.total(sums.columns[0] * y[sums.columns[1]]) for sums in self._readings)
+        )
+        return Reading(nodes, pairs[self.ledger.degrees > 0])
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            logs = np.log(probabilities[0])
-        parts = []
-        for each, orbits in zip(self.sets, self.orbits):
-            states = orbits.representatives(len(each.shape.parents))
-            parts.append(np.exp(orbits.log_size(states) + sum(logs[states[axis]] for axis in each.shape.moving)))
-        return np.concatenate(parts)
+        return self.ledger.product(probabilities)
+
+    def label(self, variable: int, rates: Rates) -> str:
+        return self.ledger.label(variable, rates.process.states)
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2063,6 +2352,36 @@ class Flows:
     def observe(self, t: float, y: np.ndarray) -> dict[str, float]:
         sums = {name: y[place] for place, name in enumerate(self.cumulative, -len(self.cumulative))}
         return {name: sums[name] if name in sums else self._total(name, t, y) for name in self.kinds}
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Names for the entries of a state vector, made one at a time, since there may be millions.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class Labels(Sequence[str]):
+    """`name` gives the first `count`, and `more` the rest."""
+
+    def __init__(self, count: int, name: Callable[[int], str], more: list[str]) -> None:
+        self._count, self._name, self._more = count, name, more
+
+    def __len__(self) -> int:
+        return self._count + len(self._more)
+
+    def __getitem__(self, index: Any) -> Any:
+        place = range(len(self))[index]
+        if isinstance(place, range):
+            return [self[each] for each in place]
+        return self._name(place) if place < self._count else self._more[place - self._count]
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} labels: {', '.join(self[:3])}, …>"
+
+
+def joint_label(nodes: Iterable[Hashable], states: Iterable[str], frozen: bool) -> str:
+    """If the density is `frozen`, the first node is its origin."""
+    first, *rest = (f"{node}={state}" for node, state in zip(nodes, states))
+    return f"p({', '.join(rest)} || {first})" if frozen else f"P({', '.join([first, *rest])})"
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2536,6 +2855,12 @@ class BaseSystem:
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         return self._rates.graph.edges
 
+    @property
+    def labels(self) -> Sequence[str]:
+        """What each entry of a state vector is."""
+        plan = self._engine.plan
+        return Labels(plan.size, lambda variable: plan.label(variable, self._rates), self._flows.cumulative)
+
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, with independent nodes.
 
@@ -2619,10 +2944,10 @@ class TypicalNode(Graph):
 
     def __init__(self, degree: int) -> None:
         self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
-        self.network = Network.regular(degree)
+        self.network, self.degrees = Network.regular(max(degree, 1)), np.full(2, degree)
         self.node_shares, self.edge_shares = 1.0, degree / 2
         self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
-        self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
+        self.arc_edge = np.zeros(2 * max(degree, 1), dtype=np.int32)
 
 
 def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
@@ -2650,7 +2975,7 @@ class AverageSystem(BaseSystem):
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree))
+        self._prepare(AveragePlan(RegularLedger(rates.q, self.process.jumps, self._sets, self._degree), rates, True))
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""
@@ -2761,7 +3086,7 @@ def _rates(v, sums):
     mu = v["mu"]
     return [
         # S -> I: beta * sum(weight * (nb == I))
-        beta * _sums[0],
+        beta * sums[0],
         # I -> S: mu
         mu,
     ]

@@ -178,6 +178,11 @@ class Graph:
         return np.flatnonzero(~loops)
 
     @cached_property
+    def degrees(self) -> np.ndarray:
+        """What a model means by the degree: the neighbours that a node hears."""
+        return np.bincount(self.network.tail[self.arc_edge >= 0], minlength=self.network.size)
+
+    @cached_property
     def places(self) -> dict[Hashable, int]:
         return {label: place for place, label in enumerate(self.labels)}
 
@@ -608,8 +613,7 @@ class Rates:
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
         self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
-        heard = self.network.tail[graph.arc_edge >= 0]
-        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
+        self.of_node["degree"] = graph.degrees.astype(float)
 
     def _set(self, name: str, setting: Any, default: float) -> None:
         process, graph = self.process, self.graph
@@ -1189,6 +1193,15 @@ def state_offsets(q: int, axes: Sequence[int], among: Sequence[int]) -> np.ndarr
     return offsets
 
 
+def place_in_batch(entry: int, members: int, states: int, lanes: int) -> tuple[int, int]:
+    """The member and the joint state that lie at this entry of a batch."""
+    first, _, width = next(
+        part for part in lane_parts(members, lanes) if entry < (part[0] + part[1] * part[2]) * states
+    )
+    block, within = divmod(entry - first * states, states * width)
+    return first + block * width + within % width, within // width
+
+
 # ----------------------------------------------------------------------------------------------------------------------
 # True rates, tabulated once over the states of a node's neighbours (or at each time, if they depend on it).
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1204,11 +1217,6 @@ class Rung:
 
 def every_case(q: int, neighbours: int) -> list[Rung]:
     return [Rung(*np.divmod(np.arange(q ** (count + 1)), q)) for count in range(neighbours)]
-
-
-def listed_cases(states: np.ndarray) -> list[Rung]:
-    """The cases that are the columns of states[neighbour, case]."""
-    return [Rung(np.arange(len(row)) * (place > 0), row) for place, row in enumerate(states)]
 
 
 class Tabulated:
@@ -1542,6 +1550,9 @@ class Plan:
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         raise NotImplementedError
 
+    def label(self, variable: int, rates: Rates) -> str:
+        raise NotImplementedError
+
 
 # ----------------------------------------------------------------------------------------------------------------------
 # The steps over blocks. In NumPy a block is a tensor with an axis for each node and a last one for the members.
@@ -1821,7 +1832,7 @@ class CloseHubs:
     def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
         """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
         hubs, q = self.hubs, space.q
-        joint = self.sources.total(space.pairs.reshape(-1, q, q)[self.sources.columns[0] // q**2])
+        joint = self.sources.total(space.pairs[self.sources.columns[0][:, None] + np.arange(q * q)].reshape(-1, q, q))
         given = space.weight(joint, joint.sum(axis=1, keepdims=True))
         given = (given / given.sum(axis=2, keepdims=True))[:, space.sources].swapaxes(1, 2)
         rows, alone = np.split(space.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])
@@ -1852,6 +1863,36 @@ class CloseHubs:
             rates[place] = (chances[place][:, None] * onward).sum(axis=0)
             mean = (onward * given[place]).sum(axis=1)
         return rates, mean[0]
+
+
+# ----------------------------------------------------------------------------------------------------------------------
+# Names for the entries of a state vector, made one at a time, since there may be millions.
+# ----------------------------------------------------------------------------------------------------------------------
+
+
+class Labels(Sequence[str]):
+    """`name` gives the first `count`, and `more` the rest."""
+
+    def __init__(self, count: int, name: Callable[[int], str], more: list[str]) -> None:
+        self._count, self._name, self._more = count, name, more
+
+    def __len__(self) -> int:
+        return self._count + len(self._more)
+
+    def __getitem__(self, index: Any) -> Any:
+        place = range(len(self))[index]
+        if isinstance(place, range):
+            return [self[each] for each in place]
+        return self._name(place) if place < self._count else self._more[place - self._count]
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} labels: {', '.join(self[:3])}, …>"
+
+
+def joint_label(nodes: Iterable[Hashable], states: Iterable[str], frozen: bool) -> str:
+    """If the density is `frozen`, the first node is its origin."""
+    first, *rest = (f"{node}={state}" for node, state in zip(nodes, states))
+    return f"p({', '.join(rest)} || {first})" if frozen else f"P({', '.join([first, *rest])})"
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -1936,11 +1977,13 @@ class SparseStep:
     sums: Sums
     first: int = 0
     targets: Any = 0
+    powers: Any = 0
     routine = ""
 
     def pack(self, packed: Packed) -> Work:
         bounds, entries = cut_into_tasks(self.sums.counts + 1), int(self.sums.start[-1])
-        return Work(self.routine, len(bounds) - 1, packed.sums(self.sums, bounds, self.first, self.targets), entries)
+        address = packed.sums(self.sums, bounds, self.first, self.targets, self.powers)
+        return Work(self.routine, len(bounds) - 1, address, entries)
 
 
 class Marginals(SparseStep):
@@ -1962,6 +2005,20 @@ class Quotients(SparseStep):
         (rates, joint, fallback), closed = self.sums.columns, space.closed.ravel()
         weight = space.weight(space.pairs[joint], space.pairs[fallback])
         closed[self.targets] = space.quotient(self.sums.total(closed[rates] * weight), self.sums.total(weight))
+
+
+class Mixtures(SparseStep):
+    """Entries (log of the ways, true rate, row of `powers`, first marginal): the mean over independent neighbours."""
+
+    routine = "sum_mixtures"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        (ways, rates, powers, joint), closed, q = self.sums.columns, space.closed.ravel(), space.q
+        tables = space.pairs.reshape(-1, q + 1, q)
+        weights = space.weight(tables, tables[:, -1:]).reshape(-1, q)
+        logs = np.log(np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-300))
+        chances = np.exp(ways + (self.powers[powers] * logs[joint // q]).sum(axis=1))
+        closed[self.targets] = self.sums.total(chances * closed[rates])
 
 
 class Means(SparseStep):
@@ -2148,6 +2205,12 @@ class GraphPlan(Plan):
                     density = (density[:, :, None] * own).reshape(count, -1, width)
                 part[...] = density[:, None]
         return y
+
+    def label(self, variable: int, rates: Rates) -> str:
+        batch, block = next(item for item in reversed(self.block_of.items()) if item[1].offset <= variable)
+        member, state = place_in_batch(variable - block.offset, block.members, self.q**block.axes, self.lanes)
+        states = (rates.process.states[digit] for digit in np.unravel_index(state, (self.q,) * block.axes))
+        return joint_label((rates.graph.labels[vertex] for vertex in batch.vertices[member]), states, block.frozen)
 
 
 # ----------------------------------------------------------------------------------------------------------------------
@@ -2774,6 +2837,12 @@ class BaseSystem:
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         return self._rates.graph.edges
 
+    @property
+    def labels(self) -> Sequence[str]:
+        """What each entry of a state vector is."""
+        plan = self._engine.plan
+        return Labels(plan.size, lambda variable: plan.label(variable, self._rates), self._flows.cumulative)
+
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, with independent nodes.
 
@@ -3006,7 +3075,7 @@ def _rates(v, sums):
     mu = v["mu"]
     return [
         # S -> I: beta * sum(weight * (nb == I))
-        beta * _sums[0],
+        beta * sums[0],
         # I -> S: mu
         mu,
     ]

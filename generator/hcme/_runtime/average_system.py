@@ -9,6 +9,7 @@ from .._graphs.objects import by_label, settings_by_label
 from .._sets.average import AverageSet
 from .._sets.network import Graph, Network
 from .._sets.orbits import Orbits
+from .._sets.regular_ledger import RegularLedger
 from .._sets.sizes import average_bytes, in_words, require_memory
 from .average_plan import AveragePlan
 from .system import BaseSystem
@@ -19,10 +20,10 @@ class TypicalNode(Graph):
 
     def __init__(self, degree: int) -> None:
         self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
-        self.network = Network.regular(degree)
+        self.network, self.degrees = Network.regular(max(degree, 1)), np.full(2, degree)
         self.node_shares, self.edge_shares = 1.0, degree / 2
         self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
-        self.arc_edge = np.zeros(2 * degree, dtype=np.int32)
+        self.arc_edge = np.zeros(2 * max(degree, 1), dtype=np.int32)
 
 
 def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
@@ -50,7 +51,7 @@ class AverageSystem(BaseSystem):
         sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
         needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
         require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(self._sets, rates, self._degree))
+        self._prepare(AveragePlan(RegularLedger(rates.q, self.process.jumps, self._sets, self._degree), rates, True))
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, from a state or {state: probability}."""

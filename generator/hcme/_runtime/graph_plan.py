@@ -12,7 +12,8 @@ from .block_steps import DonateBlocks, MoveBlocks, ReadBlocks
 from .blocks import Block, Donation, Marginal, Motion
 from .hub_step import CloseHubs
 from .hubs import Hubs
-from .layout import aligned, joint_states, lane_parts
+from .labels import joint_label
+from .layout import aligned, joint_states, lane_parts, place_in_batch
 from .plan import Plan, Reading
 from .process import Rates
 from .readout import Readout, central_pairs
@@ -159,3 +160,9 @@ class GraphPlan(Plan):
                     density = (density[:, :, None] * own).reshape(count, -1, width)
                 part[...] = density[:, None]
         return y
+
+    def label(self, variable: int, rates: Rates) -> str:
+        batch, block = next(item for item in reversed(self.block_of.items()) if item[1].offset <= variable)
+        member, state = place_in_batch(variable - block.offset, block.members, self.q**block.axes, self.lanes)
+        states = (rates.process.states[digit] for digit in np.unravel_index(state, (self.q,) * block.axes))
+        return joint_label((rates.graph.labels[vertex] for vertex in batch.vertices[member]), states, block.frozen)

@@ -37,7 +37,7 @@ class CloseHubs:
     def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
         """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
         hubs, q = self.hubs, space.q
-        joint = self.sources.total(space.pairs.reshape(-1, q, q)[self.sources.columns[0] // q**2])
+        joint = self.sources.total(space.pairs[self.sources.columns[0][:, None] + np.arange(q * q)].reshape(-1, q, q))
         given = space.weight(joint, joint.sum(axis=1, keepdims=True))
         given = (given / given.sum(axis=2, keepdims=True))[:, space.sources].swapaxes(1, 2)
         rows, alone = np.split(space.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])

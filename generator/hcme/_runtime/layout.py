@@ -50,3 +50,12 @@ def state_offsets(q: int, axes: Sequence[int], among: Sequence[int]) -> np.ndarr
         stride = q ** (len(among) - 1 - among.index(axis)) if axis in among else 0
         offsets = (offsets[:, None] + stride * np.arange(q, dtype=np.int32)).ravel()
     return offsets
+
+
+def place_in_batch(entry: int, members: int, states: int, lanes: int) -> tuple[int, int]:
+    """The member and the joint state that lie at this entry of a batch."""
+    first, _, width = next(
+        part for part in lane_parts(members, lanes) if entry < (part[0] + part[1] * part[2]) * states
+    )
+    block, within = divmod(entry - first * states, states * width)
+    return first + block * width + within % width, within // width

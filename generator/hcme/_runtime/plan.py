@@ -87,3 +87,6 @@ class Plan:
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         raise NotImplementedError
+
+    def label(self, variable: int, rates: Rates) -> str:
+        raise NotImplementedError

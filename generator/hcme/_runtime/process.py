@@ -105,8 +105,7 @@ class Rates:
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
         self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
-        heard = self.network.tail[graph.arc_edge >= 0]
-        self.of_node["degree"] = np.bincount(heard, minlength=self.network.size).astype(float)
+        self.of_node["degree"] = graph.degrees.astype(float)
 
     def _set(self, name: str, setting: Any, default: float) -> None:
         process, graph = self.process, self.graph

@@ -17,11 +17,13 @@ class SparseStep:
     sums: Sums
     first: int = 0
     targets: Any = 0
+    powers: Any = 0
     routine = ""
 
     def pack(self, packed: Packed) -> Work:
         bounds, entries = cut_into_tasks(self.sums.counts + 1), int(self.sums.start[-1])
-        return Work(self.routine, len(bounds) - 1, packed.sums(self.sums, bounds, self.first, self.targets), entries)
+        address = packed.sums(self.sums, bounds, self.first, self.targets, self.powers)
+        return Work(self.routine, len(bounds) - 1, address, entries)
 
 
 class Marginals(SparseStep):
@@ -43,6 +45,20 @@ class Quotients(SparseStep):
         (rates, joint, fallback), closed = self.sums.columns, space.closed.ravel()
         weight = space.weight(space.pairs[joint], space.pairs[fallback])
         closed[self.targets] = space.quotient(self.sums.total(closed[rates] * weight), self.sums.total(weight))
+
+
+class Mixtures(SparseStep):
+    """Entries (log of the ways, true rate, row of `powers`, first marginal): the mean over independent neighbours."""
+
+    routine = "sum_mixtures"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        (ways, rates, powers, joint), closed, q = self.sums.columns, space.closed.ravel(), space.q
+        tables = space.pairs.reshape(-1, q + 1, q)
+        weights = space.weight(tables, tables[:, -1:]).reshape(-1, q)
+        logs = np.log(np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-300))
+        chances = np.exp(ways + (self.powers[powers] * logs[joint // q]).sum(axis=1))
+        closed[self.targets] = self.sums.total(chances * closed[rates])
 
 
 class Means(SparseStep):

@@ -1,7 +1,7 @@
 """The system of ODEs that a generated module offers."""
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._sets.network import Graph
 from .breaks import find_breaks
 from .engine import Engine
 from .flows import Flows
+from .labels import Labels
 from .plan import Plan
 from .process import Process, Rates
 from .result import Recorder, Result
@@ -108,6 +109,12 @@ class BaseSystem:
     @property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         return self._rates.graph.edges
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """What each entry of a state vector is."""
+        plan = self._engine.plan
+        return Labels(plan.size, lambda variable: plan.label(variable, self._rates), self._flows.cumulative)
 
     def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
         """The state vector at time zero, with independent nodes.

@@ -21,11 +21,6 @@ def every_case(q: int, neighbours: int) -> list[Rung]:
     return [Rung(*np.divmod(np.arange(q ** (count + 1)), q)) for count in range(neighbours)]
 
 
-def listed_cases(states: np.ndarray) -> list[Rung]:
-    """The cases that are the columns of states[neighbour, case]."""
-    return [Rung(np.arange(len(row)) * (place > 0), row) for place, row in enumerate(states)]
-
-
 class Tabulated:
     """Numbers that follow from the parameters and the time. `refresh` writes them into `arrays`, in place."""
 

@@ -108,6 +108,11 @@ class Graph:
         return np.flatnonzero(~loops)
 
     @cached_property
+    def degrees(self) -> np.ndarray:
+        """What a model means by the degree: the neighbours that a node hears."""
+        return np.bincount(self.network.tail[self.arc_edge >= 0], minlength=self.network.size)
+
+    @cached_property
     def places(self) -> dict[Hashable, int]:
         return {label: place for place, label in enumerate(self.labels)}
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .counts import counts_word
 from .growth import Shape
 
 
@@ -63,11 +64,22 @@ class Orbits:
             tables.append(np.array(rows))
         return tables
 
-    def representatives(self, axes: int) -> np.ndarray:
-        """One joint state from each orbit, as states[axis, orbit]."""
-        states = np.zeros((axes, self.count), dtype=np.uint8)
-        self._unrank(np.arange(self.count), states)
+    def representatives(self, axes: int, ranks: np.ndarray | None = None) -> np.ndarray:
+        """One joint state from each orbit, or from those with these `ranks`, as states[axis, orbit]."""
+        ranks = np.arange(self.count) if ranks is None else ranks
+        states = np.zeros((axes, len(ranks)), dtype=np.uint8)
+        self._unrank(ranks, states)
         return states
+
+    def word(self, states: np.ndarray, names: tuple[str, ...]) -> str:
+        """The root's state, the counts of its leaves' states, and then its other branches."""
+        words = [] if self.axis is None else [names[states[self.axis]]]
+        for group in sorted(self.groups, key=lambda group: bool(group[0].groups)):
+            if len(group) == 1 or group[0].groups or self.axis is None:
+                words += [branch.word(states, names) for branch in group]
+            else:
+                words.append(counts_word(np.bincount(states[[leaf.axis for leaf in group]], minlength=self.q), names))
+        return "_".join(words)
 
     def _unrank(self, ranks: np.ndarray, states: np.ndarray) -> None:
         for group, count, table in reversed(list(zip(self.groups, self.multisets, self._binomials))):
