@@ -20,13 +20,15 @@ from typing import TYPE_CHECKING, Any
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._build.modules import BACKEND_OF
+from ._graphs.ensembles import read_ensemble
 from ._graphs.shapes import read_shape
 from ._model.definition import Definition
 from ._model.files import ModelLike, define
 from ._names import unknown
 from ._notices import notify
 from ._sets.census import check_average_fits
-from ._sets.method import Method, check_degree, ensemble_degree
+from ._sets.degrees import Degrees, check_classes_fit
+from ._sets.method import Method, check_degree
 from ._sets.trees import Tree
 from ._text import check_writable, replacing, write_text
 
@@ -41,14 +43,16 @@ def choose_method(
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
-    ensemble: str | None = None,
+    ensemble: Any = None,
 ) -> Method:
     shape = read_shape(shape)
     if isinstance(shape, Tree):
         if level not in (None, shape.height(0)):
             raise ValueError(f"the shape has depth {shape.height(0)}, which is its level; leave out the level {level}")
         level = shape.height(0)
-    return Method(closure, 2 if level is None else level, shape, local, ensemble_degree(ensemble))
+    over = read_ensemble(ensemble)
+    degree, degrees = (None, over) if isinstance(over, Degrees) else (over, None)
+    return Method(closure, 2 if level is None else level, shape, local, degree, degrees)
 
 
 def generate(
@@ -58,13 +62,14 @@ def generate(
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
-    ensemble: str | None = None,
+    ensemble: Any = None,
     backend: str | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> ModuleType:
     """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
 
-    `shape` is "chain", "regular", a file, or a tree. `ensemble="regular:3"` averages over regular graphs.
+    `shape` is "chain", "regular", a file, or a tree. `ensemble` averages over random graphs: it is text such as
+    "regular:3" or "er:3", {degree: share}, or a graph whose degrees are taken.
     `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
     """
     method = choose_method(closure, level, shape, local, ensemble)
@@ -85,7 +90,7 @@ def derive(
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
-    ensemble: str | None = None,
+    ensemble: Any = None,
     degree: int | None = None,
     expand: bool = False,
     unclosed: bool = False,
@@ -99,10 +104,12 @@ def derive(
     from ._emit.derivation import Derivation
 
     method = choose_method(closure, level, shape, local, ensemble)
-    if None not in (degree, method.degree) and degree != method.degree:
+    if degree is not None and method.average and degree != method.degree:
         raise ValueError(f"the degree {degree} contradicts the ensemble {ensemble}")
     check_degree(degree, method.shape)
-    return Derivation(derive_equations(analyse(define(model)), method, degree, expand, unclosed))
+    dynamics = analyse(define(model))
+    _check_neighbours(dynamics.model, method)
+    return Derivation(derive_equations(dynamics, method, degree, expand, unclosed), dynamics)
 
 
 def solve(
@@ -127,10 +134,23 @@ def solve(
 
 
 def check_method(model: Definition, method: Method) -> None:
-    if method.degree is not None:
+    _check_neighbours(model, method)
+    if method.degrees:
+        check_classes_fit(
+            method.degrees, len(model.states), model.jump_count, method.level, method.closure == "cavity", False
+        )
+    elif method.degree is not None:
         check_average_fits(method, method.degree, len(model.states), model.jump_count)
     elif isinstance(method.shape, Tree):
         raise ValueError("a tree of your own fits regular graphs only; add --ensemble regular:K")
+
+
+def _check_neighbours(model: Definition, method: Method) -> None:
+    if method.degrees and model.uses("nb.degree") and sum(map(bool, method.degrees.degrees)) > 1:
+        raise ValueError(
+            "the model uses nb.degree, and the sets of this average do not know the degree of every neighbour; "
+            "use a graph or --ensemble regular:K"
+        )
 
 
 def build(model: Definition, method: Method, backend: str | None) -> ModuleType:

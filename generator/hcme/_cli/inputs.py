@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.ensembles import read_ensemble
 from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
 from .._graphs.random_graphs import is_random
@@ -12,7 +13,9 @@ from .._model.definition import Definition
 from .._names import unknown
 from .._notices import notify
 from .._report.structure import clustering, summary
+from .._runtime.degree_system import DegreeClasses
 from .._runtime.stepper import check_times
+from .._sets.degrees import Degrees
 from .._truth.setting import check_one_of
 
 MAX_VALUES = 1_000_000
@@ -71,8 +74,11 @@ def read_graph(model: Definition, options: dict[str, Any]) -> Any:
         if not is_random(options["graph"]):
             notify(f"read {options['graph']}: {summary(graph, model.edge)}")
         return graph
+    by_degree = isinstance(ensemble := read_ensemble(options["ensemble"]), Degrees)
+    if by_degree:
+        options["ensemble"] = ensemble
     for name in ("init_node", "node_data", "weights", "directed", "columns"):
-        if options[name]:
+        if options[name] and not (by_degree and name in ("init_node", "node_data")):
             raise ValueError(
                 f"--{name.replace('_', '-')} breaks the symmetry of the ensemble, which is an average only while all "
                 "nodes and edges are alike; use a graph such as --graph rrg:1000,3"
@@ -92,6 +98,8 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
 
 def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments init, exceptions, parameters and times."""
+    if isinstance(options.get("ensemble"), Degrees):
+        graph = DegreeClasses(options["ensemble"])
     given = assignments(options["settings"], "--set", "NAME=VALUE")
     defaults = model.defaults
     for name in given:

@@ -20,7 +20,11 @@ def group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 model = click.argument("model")
-ensemble = option("--ensemble", metavar="regular:K", help="Average over random regular graphs of degree K.")
+ensemble = option(
+    "--ensemble",
+    metavar="KIND:…",
+    help="Average over random graphs: regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7 or degrees:FILE.",
+)
 method = group(
     option(
         "--closure",

@@ -15,7 +15,8 @@ from .._text import check_writable
 
 def check_outputs(options: dict[str, Any]) -> None:
     """Before the work: each output can be written, and none would replace an input or another output."""
-    given = map(options.get, ("model", "graph", "node_data", "shape"))
+    given = [options.get(name) for name in ("model", "graph", "node_data", "shape")]
+    given = [*given, str(options.get("ensemble")).removeprefix("degrees:")[:200]]
     inputs = [name for name in given if isinstance(name, str | Path)]
     taken = {Path(name).resolve() for name in inputs if not is_random(name) and Path(name).is_file()}
     for name in ("output", "nodes", "edges", "plot"):

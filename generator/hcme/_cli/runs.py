@@ -25,6 +25,7 @@ def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict
 def open_module(options: dict[str, Any]) -> Any:
     """The generated module that MODEL names, if it names one. Its ensemble goes into `options`."""
     from .._build.modules import BACKEND_OF, load_module
+    from .._driver import choose_method
 
     path = Path(options["model"])
     if path.suffix not in BACKEND_OF:
@@ -32,6 +33,7 @@ def open_module(options: dict[str, Any]) -> Any:
     module = load_module(path)
     fixed = {**module.METHOD, "backend": BACKEND_OF[path.suffix]}
     for name, value in given(options, *fixed).items():
+        value = choose_method(ensemble=value).ensemble if name == "ensemble" else value
         if value != fixed[name]:
             raise ValueError(f"{path} was generated with {name} = {fixed[name]}; generate another for --{name} {value}")
     if options["graph"] and fixed["ensemble"]:

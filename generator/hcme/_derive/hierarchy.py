@@ -17,7 +17,8 @@ from .compact import compact_chapter, name_nodes
 from .dynamics import Dynamics
 from .expanded import Expansion
 from .general import general_chapter, unclosed_chapter
-from .notation import Style, name_tex, styled
+from .notation import Glyph, Style, name_tex, styled
+from .pooled import pooled_chapter
 from .rules import counted_rate_equations, definition_equations, observable_equations, rate_equations
 
 # Sets of any degree are worked out, and drawn, at this one.
@@ -52,12 +53,15 @@ def derive_equations(dynamics: Dynamics, method: Method, degree: int | None, exp
     model, reduced = dynamics.model, method.degree is not None
     if degree is None:
         degree = method.degree if reduced or not isinstance(method.shape, Tree) else max(method.shape.degree, 3)
+    if expand and method.degrees:
+        raise ValueError("expanding needs one degree; for each ODE of this average, use hcme generate --bare")
     if expand and (degree is None or unclosed):
         raise ValueError("expanding needs closed equations and a fixed degree: give --degree K or --ensemble regular:K")
     form = "unclosed" if unclosed else "expanded" if expand else "compact"
     with styled(style := Style(model.symbols)):
         rules = [definition_equations(model), rate_equations(model)]
-        rules.append(counted_rate_equations(model, sympy.Integer(degree)) if reduced and form == "compact" else [])
+        size, letter = (Glyph("k"), "r_{k}") if method.degrees else (sympy.S(degree), "r")
+        rules.append(counted_rate_equations(model, size, letter) if method.average and form == "compact" else [])
         rules.append(observable_equations(model))
         chapters, named, numbers = _chapters(dynamics, method, degree, form)
     return Equations(
@@ -75,7 +79,10 @@ def _chapters(
         _check_expandable(method, degree or 0, dynamics.q, reduced)
         expansion = Expansion(dynamics, RegularTree(method.hierarchy(), degree or 0), reduced)
         return [expansion.chapter(placed) for placed in expansion.tree.sets], True, expansion.numbers
-    return *_by_neighbours(method, degree, form == "unclosed"), {}
+    chapters, named = _by_neighbours(method, degree, form == "unclosed")
+    if method.degrees and form == "compact":
+        chapters = [pooled_chapter(chapter, method.level, method.closure == "cavity") for chapter in chapters]
+    return chapters, named, {}
 
 
 def _by_neighbours(method: Method, degree: int | None, unclosed: bool) -> tuple[list[Chapter], bool]:

@@ -55,7 +55,7 @@ def rate_equations(model: Definition) -> list[sympy.Eq]:
     return equations
 
 
-def counted_rate_equations(model: Definition, degree: sympy.Expr) -> list[sympy.Eq]:
+def counted_rate_equations(model: Definition, degree: sympy.Expr, letter: str) -> list[sympy.Eq]:
     """The rates of an average, in which a sum over the neighbours is one over the counts of their states."""
     values, equations = state_values(model), []
     alike = {f"nb.{name}": symbol(name) for name in model.node} | {"nb.degree": degree}
@@ -69,7 +69,7 @@ def counted_rate_equations(model: Definition, degree: sympy.Expr) -> list[sympy.
         own, new = Glyph(r"\sigma") if source == "*" else State(source), OTHER if target == "*" else State(target)
         scope = values | constants(model) | {"s": values.get(source, own), "new": values.get(target, new)}
         value = build(formula, scope | {"degree": degree}, summation)
-        equations.append(equation(rate("r", own, new, [Glyph(r"\mathbf{n}")]), value))
+        equations.append(equation(rate(letter, own, new, [Glyph(r"\mathbf{n}")]), value))
     return equations
 
 

@@ -29,14 +29,18 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
 
     A module that stands `alone` holds a copy of the runtime; any other imports it from hcme.
     """
-    model, average = dynamics.model, method.degree is not None
+    model, average = dynamics.model, method.average
     sets: dict[str, Any]
-    if method.degree is None:
-        sets = {"_hierarchies": method.hierarchies()}
+    if method.degrees:
+        home, base = "degree_system", "DegreeSystem"
+        sets = {"_level": method.level, "_cavity": method.closure == "cavity", "_degrees": method.degrees}
+    elif method.degree is None:
+        home, base, sets = "graph_system", "GraphSystem", {"_hierarchies": method.hierarchies()}
     else:
+        home, base = "average_system", "AverageSystem"
         sets = {"_degree": method.degree, "_sets": RegularTree(method.hierarchy(), method.degree).reduced()}
     needs = {"_runtime.process": {"Process"}, **classes_in(sets)}
-    needs |= {"_runtime.average_system": {"AverageSystem"}} if average else {"_runtime.graph_system": {"GraphSystem"}}
+    needs[f"_runtime.{home}"] = {base}
     needs |= {"_runtime.numpy_kernel": {"NumpyKernel"}} if kernel == "numpy" else {"_runtime.packing": {"Packed"}}
     lowered = lower_process(dynamics)
     if functions := {name for name in ("binomial", "look_up") if f"{name}(" in repr(lowered)}:
@@ -58,6 +62,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         defaults=model.defaults,
         observables=tuple(model.observables),
         average=average,
+        base=base,
         sets=sets,
         imports=imports,
         parts=parts,

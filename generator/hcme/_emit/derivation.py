@@ -9,6 +9,7 @@ from pathlib import Path
 
 import sympy
 
+from .._derive.dynamics import Dynamics
 from .._derive.hierarchy import Equations
 from .._derive.notation import styled
 from .._text import check_writable, replacing, write_text
@@ -25,8 +26,8 @@ class Derivation:
     closures     the closed rates that those use
     """
 
-    def __init__(self, derived: Equations) -> None:
-        self._derived = derived
+    def __init__(self, derived: Equations, dynamics: Dynamics) -> None:
+        self._derived, self._dynamics = derived, dynamics
         self.definitions: list[sympy.Eq] = list(derived.definitions)
         self.rates: list[sympy.Eq] = list(derived.rates)
         self.equations: list[sympy.Eq] = [each for chapter in derived.chapters for each in chapter.equations]

@@ -138,6 +138,15 @@ def _notation(derived: Equations) -> Iterator[Block]:
         yield _text(
             r"Subscripts number the nodes as they are drawn. Every other set of the graph has the same equations."
         )
+    elif method.degrees and derived.form == "compact":
+        yield _text(
+            r"A share $P_k$ of the nodes has degree $k$, and the end of an edge has it with the probability "
+            r"$q_k = k P_k / \langle k \rangle$. Subscripts $k$, $m$ and $l$ are the degrees of the named nodes, and "
+            r"there is a density for each choice of them. The vectors $\mathbf{n}$ and $\mathbf{m}$ count a node's "
+            r"unnamed neighbours in each state, and $\mathbf{e}_{\sigma}$ counts one in the state $\sigma$. A hat "
+            r"marks the total probability of all joint states with these counts. Means weigh nodes by $P_k$ and edges "
+            r"by $q_k q_m$, and a node of degree 0 has a density of its own."
+        )
     elif not derived.named:
         yield _text(
             r"The set is $\mathcal{A}$, with the inner nodes $\mathcal{I}$ and the outer nodes $\mathcal{O}$. "
@@ -205,6 +214,11 @@ def _closure_rule(derived: Equations, chapter: Chapter) -> str:
     method = derived.method
     if method.level == 1:
         return "The neighbours outside the set are taken as independent, given the state of the jumping node."
+    if method.degrees:
+        return (
+            "An outer node borrows its neighbours from a density in which it is inner. Its degree $l$ is unknown, so "
+            "these donors are pooled with the weights $q_l$ before the quotient is taken."
+        )
     if method.closure == "conditional":
         eligible = "a local density in which it is inner"
     elif chapter.frozen or method.local == "star":

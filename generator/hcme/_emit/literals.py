@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import textwrap
 from typing import Any
 
 from .._lower.printers import Code
@@ -18,6 +19,7 @@ def literal(value: Any, column: int = 0, indent: int = 0) -> str:
         return f"'{quoted[1:-1]}'".replace('\\"', '"') if '"' in value and "'" not in value else quoted
     if dataclasses.is_dataclass(value):
         fields = [field for field in dataclasses.fields(value) if getattr(value, field.name) != field.default]
+        fields = [field for field in fields if field.compare]
         opening, closing = f"{type(value).__name__}(", ")"
         items = [(f"{field.name}=", getattr(value, field.name)) for field in fields]
     elif isinstance(value, dict):
@@ -33,6 +35,8 @@ def literal(value: Any, column: int = 0, indent: int = 0) -> str:
     line = opening + ", ".join(parts) + ("," if isinstance(value, tuple) and len(parts) == 1 else "") + closing
     if "\n" not in line and column + len(line) <= WIDTH:
         return line
+    if len(parts) > 30 and all(isinstance(item, int | float) and not key for key, item in items):
+        parts = [row.rstrip(",") for row in textwrap.wrap(", ".join(parts), WIDTH - indent - 5, break_on_hyphens=False)]
     return opening + "\n" + "".join(f"{' ' * (indent + 4)}{part},\n" for part in parts) + " " * indent + closing
 
 

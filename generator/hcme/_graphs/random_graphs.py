@@ -1,7 +1,8 @@
 """Erdős-Rényi and random regular graphs, drawn with array operations."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,6 @@ def erdos_renyi(size: int, mean_degree: float, rng: np.random.Generator) -> Edge
 
 
 def random_regular(size: int, degree: float, rng: np.random.Generator) -> EdgeList:
-    """Pair the half-edges at random, then pair again those that made loops or repeats, with a few others."""
     if degree != int(degree) or not 0 <= degree < size or size * degree % 2:
         raise ValueError(f"rrg:N,K needs a whole K below N, and N·K even, not N = {size} and K = {degree:g}")
     _check_size(size, degree)
@@ -36,15 +36,27 @@ def random_regular(size: int, degree: float, rng: np.random.Generator) -> EdgeLi
         graph = networkx.random_regular_graph(int(min(degree, size - 1 - degree)), size, int(rng.integers(2**31)))
         ends = np.array((networkx.complement(graph) if 2 * degree >= size else graph).edges, dtype=int).reshape(-1, 2)
         return EdgeList(range(size), ends[:, 0], ends[:, 1])
-    ends = rng.permutation(np.arange(size).repeat(int(degree))).reshape(-1, 2)
-    while True:
-        keys = np.minimum(*ends.T) * size + np.maximum(*ends.T)
-        order = np.argsort(keys, kind="stable")
-        bad = np.union1d(order[1:][np.diff(keys[order]) == 0], np.flatnonzero(ends[:, 0] == ends[:, 1]))
-        if not len(bad):
-            return EdgeList(range(size), ends[:, 0], ends[:, 1])
+    return configuration_model(np.full(size, int(degree)), rng, count())
+
+
+def configuration_model(degrees: np.ndarray, rng: np.random.Generator, rounds: Iterable[int] = range(200)) -> EdgeList:
+    """Pair the half-edges at random. Loops and repeats are paired again, with a few others; those left are dropped."""
+    size, halves = len(degrees), rng.permutation(np.arange(len(degrees)).repeat(degrees))
+    ends = halves[: len(halves) // 2 * 2].reshape(-1, 2)
+    for _ in rounds:
+        if not len(bad := _loops_and_repeats(ends, size)):
+            break
         redone = np.union1d(bad, rng.integers(len(ends), size=len(bad) // 2 + 1))
         ends[redone] = rng.permutation(ends[redone].ravel()).reshape(-1, 2)
+    else:
+        ends = np.delete(ends, _loops_and_repeats(ends, size), axis=0)
+    return EdgeList(range(size), ends[:, 0], ends[:, 1])
+
+
+def _loops_and_repeats(ends: np.ndarray, size: int) -> np.ndarray:
+    keys = np.minimum(*ends.T) * size + np.maximum(*ends.T)
+    order = np.argsort(keys, kind="stable")
+    return np.union1d(order[1:][np.diff(keys[order]) == 0], np.flatnonzero(ends[:, 0] == ends[:, 1]))
 
 
 def _check_size(size: int, degree: float) -> None:

@@ -56,6 +56,14 @@ class Definition:
     def jump_count(self) -> int:
         return sum(self.rule(*jump) is not None for jump in permutations(self.states, 2))
 
+    def uses(self, *words: str) -> bool:
+        """Whether a rate or an observable has one of these names or operations."""
+        parts = [part for own in self.observables.values() if not isinstance(own, Flow) for part in own.values()]
+        terms = [formula.term for formula in (*self.rules.values(), *parts)]
+        for term in terms:
+            terms += term.operands
+        return any((term.text if term.operation == "name" else f"{term.operation}()") in words for term in terms)
+
     def rule(self, source: str, target: str) -> Formula | None:
         """The rule that governs a jump: the one that names more of its ends."""
         if (source, target) in self.rules:

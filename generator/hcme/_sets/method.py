@@ -1,10 +1,10 @@
 """A choice of closure, level and shape, and the families of sets that it means."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._names import unknown
+from .degrees import Degrees
 from .patterns import Family, Hierarchy, Inner
 from .trees import Tree
 
@@ -17,13 +17,17 @@ MAX_DEGREE = 1000
 
 @dataclass(frozen=True)
 class Method:
-    """`degree` is that of the random regular average, or None on a single graph."""
+    """An average has the `degree` of its regular graphs, or the `degrees` of its configuration model.
+
+    A field marked as later is left out of a stored description while it has its default.
+    """
 
     closure: str = "cavity"
     level: int = 2
     shape: str | Tree = "chain"
     local: str = "full"
     degree: int | None = None
+    degrees: Degrees | None = field(default=None, metadata={"later": True})
 
     def __post_init__(self) -> None:
         for kind, value, known in (("closure", self.closure, CLOSURES), ("local set", self.local, LOCALS)):
@@ -34,6 +38,19 @@ class Method:
         if self.local == "star" and self.closure != "cavity":
             raise ValueError("local star sets belong to the cavity closure")
         check_degree(self.degree, self.shape)
+        if self.degrees and (self.level > 3 or self.shape != "chain" or self.local != "full"):
+            raise ValueError(
+                "the average over a degree distribution is defined at levels 1 to 3, with chains and full local sets; "
+                "other levels and shapes need --ensemble regular:K or a graph"
+            )
+
+    @property
+    def average(self) -> bool:
+        return self.degree is not None or self.degrees is not None
+
+    @property
+    def ensemble(self) -> str | None:
+        return self.degrees.text if self.degrees else None if self.degree is None else f"regular:{self.degree}"
 
     def __str__(self) -> str:
         words = [f"{self.closure} closure", f"level {self.level}"]
@@ -43,6 +60,9 @@ class Method:
                 words.append("local stars")
         if self.degree is not None:
             words.append(f"average over random regular graphs of degree {self.degree}")
+        if self.degrees:
+            text = self.degrees.text if len(self.degrees.text) < 50 else f"{len(self.degrees.degrees)} given degrees"
+            words.append(f"average over the configuration model with {text}")
         return ", ".join(words)
 
     def lower_levels(self) -> list["Method"]:
@@ -58,7 +78,7 @@ class Method:
             "level": self.level,
             "shape": self.shape.edges if isinstance(self.shape, Tree) else self.shape,
             "local": self.local,
-            "ensemble": None if self.degree is None else f"regular:{self.degree}",
+            "ensemble": self.ensemble,
         }
 
     def hierarchy(self) -> Hierarchy:
@@ -98,13 +118,3 @@ def check_degree(degree: int | None, shape: str | Tree) -> None:
         raise ValueError(f"the degree must be from 0 to {MAX_DEGREE}, not {degree}")
     if degree is not None and isinstance(shape, Tree) and shape.degree > degree:
         raise ValueError(f"the shape has a node with {shape.degree} neighbours, more than the degree {degree}")
-
-
-def ensemble_degree(ensemble: str | None) -> int | None:
-    if ensemble is None:
-        return None
-    match = re.fullmatch(r"regular:([0-9]{1,9})", str(ensemble).strip())
-    if not match:
-        raise ValueError(f"an ensemble is written regular:K, such as regular:3, not {ensemble!r}")
-    check_degree(int(match[1]), "")
-    return int(match[1])

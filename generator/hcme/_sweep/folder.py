@@ -20,7 +20,8 @@ def describe(value: Any) -> Any:
         # Symbols change only how a model is printed.
         return dataclasses.replace(value, symbols={}).to_toml()
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.compare}
+        fields = [(field, getattr(value, field.name)) for field in dataclasses.fields(value) if field.compare]
+        value = {field.name: own for field, own in fields if not (field.metadata and own == field.default)}
     if isinstance(value, np.ndarray):
         return f"sha256:{hashlib.sha256(np.ascontiguousarray(value, dtype='<f8').tobytes()).hexdigest()}"
     if isinstance(value, Mapping | list | tuple | range):

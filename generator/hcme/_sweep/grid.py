@@ -23,7 +23,7 @@ from .._runtime.start import start_table
 from .._runtime.stepper import check_times
 from .._runtime.system import ATOL, RTOL
 from .._runtime.threads import core_count, thread_count
-from .._truth.setting import check_one_of, rates_on
+from .._truth.setting import check_one_of, rates_on, rates_over
 from .._truth.simulate import ENSEMBLE_SIZE
 from .cluster import on_dask
 from .executors import on_processes
@@ -51,7 +51,7 @@ def sweep(
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
-    ensemble: str | None = None,
+    ensemble: Any = None,
     max_degree: int | None = None,
     backend: str | None = None,
     rtol: float = RTOL,
@@ -76,14 +76,14 @@ def sweep(
     points = _points(grid, samples, list(model.defaults))
     if samples > 1 and not (simulate or weights == "pm1" or is_random(graph)):
         raise ValueError("samples would all be the same: they need a random graph, drawn weights or the simulation")
-    if weights and ensemble:
+    if weights and chosen.average:
         raise ValueError("drawn weights break the symmetry of the ensemble; use a graph such as rrg:1000,3")
     if simulate:
         options: dict[str, Any] = {"runs": runs, "size": size, "surviving": surviving}
     else:
         check_method(model, chosen)
         options = {"max_degree": max_degree, "rtol": rtol, "atol": atol, "method": method}
-    graph = graph if ensemble or is_random(graph) else load_graph(graph, model=model)
+    graph = graph if chosen.average or is_random(graph) else load_graph(graph, model=model)
     times = check_times(times).tolist()
     given = (
         by_label(exceptions) or {},
@@ -142,7 +142,9 @@ def _points(grid: dict[str, list[float]], samples: int, known: list[str]) -> lis
 
 def _check_inputs(study: Study) -> None:
     """A mistake that every point would share is refused before the folder is made."""
-    if study.method.degree is None:
+    if study.method.degrees:
+        rates = rates_over(study.model, study.method.degrees, study.parameters)
+    elif study.method.degree is None:
         graph = load_graph(study.graph, model=study.model, weights=study.weights)
         rates = rates_on(study.model, graph, study.parameters)
     else:

@@ -65,6 +65,6 @@ def _run(study: Study, point: Point) -> Any:
     given = {"init": study.init, "exceptions": study.exceptions, "times": study.times, "threads": 1, "nodes": False}
     given |= {"parameters": {**study.parameters, **point.values}, **study.options}
     if study.simulated:
-        ensemble = study.method.options()["ensemble"]
+        ensemble = study.method.degrees or study.method.ensemble
         return simulate(study.model, graph, ensemble=ensemble, seed=seed(point.sample, point.number), **given)
     return solve(build(study.model, study.method, study.backend), graph, **given)

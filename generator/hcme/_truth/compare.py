@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from .._driver import build_simulator, generate, solve
+from .._graphs.ensembles import read_ensemble
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import settings_by_label
-from .._model.definition import Definition
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report import plots
+from .._runtime.process import Rates
 from .._runtime.result import Result
 from .._runtime.system import ATOL, RTOL
-from .._sets.method import ensemble_degree
 from .exact import exact
-from .setting import check_one_of, rates_on
+from .setting import check_one_of, rates_on, rates_over
 from .simulate import ENSEMBLE_SIZE, simulate
 
 METHODS = ("cavity:1", "cavity:2", "conditional:1")
@@ -126,7 +126,7 @@ def compare(
     against: str = "simulation",
     exceptions: Mapping[Hashable, Any] | None = None,
     parameters: Mapping[str, Any] | None = None,
-    ensemble: str | None = None,
+    ensemble: Any = None,
     size: int = ENSEMBLE_SIZE,
     runs: int | None = None,
     seed: int = 0,
@@ -145,6 +145,8 @@ def compare(
     for the model's first edge observable, or else for the chance that the two ends differ.
     """
     check_one_of(graph, ensemble)
+    average = read_ensemble(ensemble)
+    ensemble = ensemble if isinstance(average, int) else average
     if against not in ("simulation", "exact"):
         raise ValueError(unknown("reference", against, ("simulation", "exact")))
     if against == "exact" and (ensemble or surviving):
@@ -164,13 +166,16 @@ def compare(
         truth, seconds = _timed(simulate, model, graph, threads=threads, progress=progress, **options, **common)
         against = f"simulation ({truth.runs:,} {'surviving ' if surviving else ''}runs)"
     values = np.array(list(model.states.values()), dtype=float)
-    energies = _edge_measure(model, graph, ensemble_degree(ensemble), settings, truth.t)
+    rates = rates_on(model, graph, settings) if average is None else rates_over(model, average, settings)
+    energies, shares = _edge_measure(rates, truth.t), (rates.graph.node_shares, rates.graph.edge_shares)
 
     def deltas(result: Any) -> list[np.ndarray]:
         nodes, pairs = result.marginals - truth.marginals, result.pairs - truth.pairs
-        return [_rms(nodes @ values), _rms((pairs * energies).sum(axis=(2, 3)))]
+        return [_rms(nodes @ values, shares[0]), _rms((pairs * energies).sum(axis=(2, 3)), shares[1])]
 
-    floors = [_noise(truth, field, measure) for field, measure in (("marginals", values), ("pairs", energies))]
+    floors = [
+        _noise(truth, average is not None, *each) for each in zip(("marginals", "pairs"), (values, energies), shares)
+    ]
     shown = ", ".join(f"{name} = {settings[name]:g}" for name in model.parameters)
     return Comparison(
         f"{model.name}: {shown}" if shown else model.name,
@@ -185,28 +190,26 @@ def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tu
     return function(*arguments, **keywords), time.perf_counter() - start
 
 
-def _rms(errors: np.ndarray) -> np.ndarray:
-    return np.sqrt((errors**2).sum(axis=1) / max(errors.shape[1], 1))
+def _rms(errors: np.ndarray, shares: Any) -> np.ndarray:
+    """A degree that no simulated node has is left out."""
+    return np.sqrt(
+        np.nansum(errors**2 * shares, axis=1) / np.maximum((np.isfinite(errors) * shares).sum(axis=1), 1e-300)
+    )
 
 
-def _edge_measure(
-    model: Definition, graph: Any, degree: int | None, settings: Mapping[str, Any], times: np.ndarray
-) -> Any:
+def _edge_measure(rates: Rates, times: np.ndarray) -> Any:
     """[time, edge, state, state], with axes of length 1 where it does not vary."""
-    rates = rates_on(model, graph if degree is None else f"rrg:{degree + 1},{degree}", settings)
     tables = [rates.observable_weights(t)[1] for t in (times if rates.process.timed_observables else times[:1])]
-    if not tables[0] or degree == 0:
-        return 1 - np.eye(rates.q)[None, None]
-    return np.array([next(iter(table.values()))[: None if degree is None else 1] for table in tables])
+    return np.array([next(iter(table.values())) for table in tables]) if tables[0] else 1 - np.eye(rates.q)[None, None]
 
 
-def _noise(truth: Result, field: str, measure: np.ndarray) -> np.ndarray:
+def _noise(truth: Result, average: bool, field: str, measure: np.ndarray, shares: Any) -> np.ndarray:
     if truth.errors is None:
         return np.zeros(len(truth.t))
     p = getattr(truth, field)
     states = tuple(range(2, p.ndim))
     deviation = measure - (p * measure).sum(axis=states, keepdims=True)
-    if truth.nodes == ["average"]:
+    if average:
         # Only the shares' own errors are known here; adding them up is exact for two states and a bound otherwise.
-        return _rms((abs(deviation) * getattr(truth.errors, field)).sum(axis=states))
-    return _rms(np.sqrt((p * deviation**2).sum(axis=states) / max(truth.runs - 1, 1)))
+        return _rms((abs(deviation) * getattr(truth.errors, field)).sum(axis=states), shares)
+    return _rms(np.sqrt((p * deviation**2).sum(axis=states) / max(truth.runs - 1, 1)), shares)

@@ -6,7 +6,10 @@ from typing import Any
 from .._driver import build_process
 from .._graphs.load import graph as load_graph
 from .._model.definition import Definition
+from .._runtime.average_system import TypicalNode
+from .._runtime.degree_system import DegreeClasses
 from .._runtime.process import Rates
+from .._sets.degrees import Degrees
 from .._sets.network import Graph
 
 
@@ -14,6 +17,12 @@ def rates_on(model: Definition, graph: Any, parameters: Mapping[str, Any] | None
     return Rates(build_process(model), Graph(load_graph(graph, model=model, seed=seed), model.edge), parameters)
 
 
-def check_one_of(graph: Any, ensemble: str | None) -> None:
+def check_one_of(graph: Any, ensemble: Any) -> None:
     if (graph is None) == (ensemble is None):
-        raise ValueError("give either a graph (--graph) or an ensemble (--ensemble regular:K)")
+        raise ValueError("give either a graph (--graph) or an ensemble (--ensemble, such as regular:3 or er:3)")
+
+
+def rates_over(model: Definition, ensemble: int | Degrees, parameters: Mapping[str, Any] | None) -> Rates:
+    """On the nodes that stand for an ensemble."""
+    graph = DegreeClasses(ensemble) if isinstance(ensemble, Degrees) else TypicalNode(ensemble)
+    return Rates(build_process(model), graph, parameters)

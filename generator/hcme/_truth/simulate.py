@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._driver import build_simulator
+from .._graphs.ensembles import read_ensemble
 from .._graphs.load import check_seed
 from .._graphs.objects import settings_by_label
-from .._graphs.random_graphs import random_regular
 from .._model.files import ModelLike, define
 from .._notices import notify
 from .._runtime.average_system import check_alike
@@ -21,10 +21,9 @@ from .._runtime.result import Result
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times
 from .._runtime.threads import thread_count
-from .._sets.method import ensemble_degree
-from .._sets.network import Graph
 from .._sets.sizes import require_memory
-from .setting import check_one_of, rates_on
+from .ensembles import Draws
+from .setting import check_one_of, rates_on, rates_over
 from .simulator import Simulator
 
 RUNS, ENSEMBLE_RUNS, ENSEMBLE_SIZE = 1000, 20, 10_000
@@ -40,7 +39,7 @@ def simulate(
     times: Any,
     exceptions: Mapping[Hashable, Any] | None = None,
     parameters: Mapping[str, Any] | None = None,
-    ensemble: str | None = None,
+    ensemble: Any = None,
     size: int = ENSEMBLE_SIZE,
     runs: int | None = None,
     seed: int = 0,
@@ -52,19 +51,21 @@ def simulate(
 ) -> Result:
     """Average exact continuous-time simulations; `result.errors` has the standard errors.
 
-    With `ensemble`, each run draws its own regular graph of `size` nodes. `surviving` keeps the runs that have not
+    With `ensemble`, each run draws its own graph of `size` nodes. `surviving` keeps the runs that have not
     reached an absorbing state by the last time, and `result.surviving` is their share.
     """
     check_one_of(graph, ensemble)
-    model, times, degree, seed = define(model), check_times(times), ensemble_degree(ensemble), check_seed(seed)
-    runs = runs if runs is not None else RUNS if degree is None else ENSEMBLE_RUNS
+    model, times, ensemble, seed = define(model), check_times(times), read_ensemble(ensemble), check_seed(seed)
+    runs = runs if runs is not None else RUNS if ensemble is None else ENSEMBLE_RUNS
     if not 1 <= runs < 2**31 or runs != int(runs):
         raise ValueError(f"the number of runs must be a whole number from 1 to 2^31, not {runs!r}")
-    if degree is not None:
+    if isinstance(ensemble, int):
         check_alike(settings_by_label(parameters), exceptions, init)
-        graph = f"rrg:{size},{degree}"
-    rates = rates_on(model, graph, parameters, seed)
-    start, workers = start_table(rates, init, exceptions), thread_count(threads)
+    rates = rates_on(model, graph, parameters, seed) if ensemble is None else rates_over(model, ensemble, parameters)
+    start, workers, draws = start_table(rates, init, exceptions), thread_count(threads), None
+    if ensemble is not None:
+        draws = Draws(ensemble, size, rates)
+        start, rates = start[draws.classes], draws.rates(np.random.default_rng(seed))
     cells = len(times) * (rates.network.size * (1 + nodes * rates.q) + edges * len(rates.graph.sources) * rates.q**2)
     require_memory((4.0 * workers + 32) * cells, f"results at {len(times):,} times", lambda: "ask for fewer times")
     simulator = Simulator(build_simulator(model), rates, start, times, surviving)
@@ -77,23 +78,21 @@ def simulate(
         return simulator.run(count, stream, local.tallies, stop)
 
     def on_new_graph(count: int, stream: np.random.SeedSequence) -> tuple[int, np.ndarray]:
-        """One run, with the shares of the edges' joint states as further columns."""
-        drawn = Graph(random_regular(size, degree or 0, np.random.default_rng(stream.spawn(1)[0])), ())
-        own = Simulator(
-            simulator.compiled, Rates(rates.process, drawn, settings_by_label(parameters)), start, times, surviving
-        )
-        counts = own.new_tallies(False, edges)
+        """One run, with the results by degree as further columns."""
+        assert draws
+        drawn = draws.rates(np.random.default_rng(stream.spawn(1)[0]))
+        own = Simulator(simulator.compiled, drawn, start, times, surviving)
+        counts = own.new_tallies(nodes, edges)
         ended, curves = own.run(count, stream, counts, stop)
-        pairs = counts[1].sum(axis=1) / max(len(drawn.sources), 1)
-        pairs = (pairs + pairs.swapaxes(1, 2)).reshape(1, len(times), -1) / 2
-        return ended, np.concatenate([curves, pairs[: len(curves)]], axis=2)
+        further = [table[None][: len(curves)] for table in draws.by_degree(drawn.graph, counts)]
+        return ended, np.concatenate([curves, *further], axis=2)
 
     moments = Moments()
 
     def result() -> Result:
         share = moments.count / moments.ended if surviving else None
-        mean, errors = (_shaped(rates, times, table, degree, nodes, edges) for table in (moments.mean, moments.error))
-        if degree is None:
+        mean, errors = (_shaped(rates, times, table, draws, nodes, edges) for table in (moments.mean, moments.error))
+        if not draws:
             shares: list[Any] = [
                 sum(counts) / moments.count if wanted else None for counts, wanted in zip(zip(*tallies), (nodes, edges))
             ]
@@ -102,15 +101,13 @@ def simulate(
             errors = replace(errors, marginals=spread[0], pairs=spread[1])
         return replace(mean, errors=errors, runs=moments.count, surviving=share)
 
-    chunk = 1 if degree is not None else max(1, min(_CHUNK_NODES // rates.network.size, 500, runs // 16))
+    chunk = 1 if draws else max(1, min(_CHUNK_NODES // rates.network.size, 500, runs // 16))
     waiting: deque[Future[tuple[int, np.ndarray]]] = deque()
     with ThreadPoolExecutor(workers) as pool:
         try:
             for first in range(0, int(runs), chunk):
                 stream = np.random.SeedSequence(seed, spawn_key=(first,))
-                waiting.append(
-                    pool.submit(on_graph if degree is None else on_new_graph, min(chunk, runs - first), stream)
-                )
+                waiting.append(pool.submit(on_new_graph if draws else on_graph, min(chunk, runs - first), stream))
                 while len(waiting) > (4 * workers if first + chunk < runs else 0):
                     outcome = waiting[0].result()
                     waiting.popleft()
@@ -130,6 +127,8 @@ def simulate(
             stop[0] = 1
     if not moments.count:
         raise RuntimeError(f"none of the {runs:,} runs survived to t = {times[-1]:g}; use more runs or an earlier time")
+    if draws:
+        draws.tell()
     return result()
 
 
@@ -152,12 +151,12 @@ class Moments:
         return np.sqrt(self.squares / (self.count * (self.count - 1) or np.nan))
 
 
-def _shaped(rates: Rates, times: np.ndarray, table: np.ndarray, degree: int | None, nodes: bool, edges: bool) -> Result:
+def _shaped(
+    rates: Rates, times: np.ndarray, table: np.ndarray, draws: Draws | None, nodes: bool, edges: bool
+) -> Result:
     q, process = rates.q, rates.process
     observables = {name: table[:, q + place] for place, name in enumerate(process.observables)}
-    if degree is None:
-        labels, ends = list(rates.graph.labels), rates.graph.edges if edges else ()
-        return Result(times, process.states, labels, table[:, :q], observables, edges=ends)
-    marginals = table[:, None, :q] if nodes else None
-    pairs = table[:, -q * q :].reshape(-1, 1, q, q) if edges else None
-    return Result(times, process.states, ["average"], table[:, :q], observables, marginals, pairs, [("average",) * 2])  # type: ignore[list-item]
+    result = Result(times, process.states, list(rates.graph.labels), table[:, :q], observables)
+    if draws:
+        return draws.shaped(result, table[:, q + len(observables) :], nodes, edges)
+    return replace(result, edges=rates.graph.edges) if edges else result
