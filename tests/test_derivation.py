@@ -229,3 +229,12 @@ def test_the_html_is_self_contained_and_inert():
     assert not re.search(r"<script|<img|<link|https?:|url\(", page)
     assert "&lt;script&gt;" in page and "<svg" in page and "<mfrac>" in page
     assert not re.search(r"<m[io][^>]*>\\", page), "a LaTeX command was left unconverted"
+
+
+@pytest.mark.parametrize("ensemble", [None, "regular:1", "regular:2", "regular:4", "er:2"])
+@pytest.mark.parametrize("closure", ["cavity", "conditional"])
+@pytest.mark.parametrize("level", [1, 2, 3])
+def test_each_closure_sums_over_the_neighbours_outside(level, closure, ensemble):
+    derived = hcme.derive("glauber", level=level, closure=closure, ensemble=ensemble)
+    assert derived.latex().count(r"\label") >= 3 + len(list(derived))
+    assert ensemble == "regular:1" or all("Over" in str(each.rhs) for each in derived.closures)

@@ -53,12 +53,36 @@ def test_a_ready_made_module_imports_and_runs():
     assert system.solve(system.initial("up"), [300])["magnetization"][0] == pytest.approx(0.8606027103, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["sis_cme2.py", "sis_cme2_regular3.py"])
-def test_the_embedded_runtime_defines_no_name_twice(name):
-    body = ast.parse((ROOT / "generated" / name).read_text()).body
+@pytest.mark.parametrize("ensemble", [None, "regular:3", "er:2"])
+def test_a_module_opens_with_its_equations_and_defines_no_name_twice(ensemble):
+    hcme.generate("sis", ensemble=ensemble, output="own.py")
+    text = Path("own.py").read_text()
+    assert text.index("# Its closure") < text.index("def _rates") < min(8000, text.index("class "))
+    body = ast.parse(text).body
     names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
     names += [ast.unparse(node.targets[0]) for node in body if isinstance(node, ast.Assign)]
     assert len(names) == len(set(names))
+
+
+def test_each_stage_imports_only_earlier_ones():
+    shared = ["_formats", "_names", "_notices", "_text"]
+    stages = [*shared, "_model", "_sets", "_graphs", "_derive", "_lower", "_emit", "_build", "_runtime", "_report"]
+    stages += ["_driver", "_truth", "_steady", "_sweep", "_cli", "__main__", "__init__"]
+    package = Path(hcme.__file__).parent
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                assert stages.index(node.module.split(".")[0]) <= stages.index(parts[0]), (path, node.module)
+
+
+def test_labels_name_the_entries(backend):
+    system = hcme.generate("sis", backend=backend).System(hcme.graph("er:30,2", seed=1))
+    y, labels = system.initial("S", {0: "I"}), system.labels
+    for entry in range(0, len(labels), 7):
+        moving = dict(part.split("=") for part in labels[entry][2:-1].split(" || ")[0].split(", "))
+        assert y[entry] == all((state == "I") == (node == "0") for node, state in moving.items())
+    assert len(labels) == system.size
 
 
 def test_the_public_names():

@@ -34,8 +34,15 @@ def test_case(cli, case, backend):
         model = "own.toml"
     words = [f"--{key}={case[key]}" for key in ("closure", "level", "shape", "local")]
     words += [f"--set={name}={value}" for name, value in case["parameters"].items()]
-    if "degree" in case:
-        words += [f"--ensemble=regular:{case['degree']}", "--init", ",".join(map("{}={}".format, states, case["init"]))]
+    words += case.get("options", [])
+    if "degree" in case or "shares" in case:
+        shares = ",".join(map("{}={}".format, case.get("nodes", ()), case.get("shares", ())))
+        words += [
+            "--ensemble",
+            f"degrees:{shares}" if shares else f"regular:{case['degree']}",
+            "--init",
+            ",".join(map("{}={}".format, states, case["init"])),
+        ]
     else:
         extra = case.get("node_data", {})
         rows = [[node, *start, *more] for node, start, *more in zip(case["nodes"], case["init"], *extra.values())]

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 from ._formats import VERSION
 
 __version__ = VERSION
-__all__ = ["Model", "compare", "derive", "exact", "generate", "graph", "model", "simulate", "sweep"]
+__all__ = ["Model", "Result", "System", "compare", "derive", "exact", "generate", "graph", "model", "simulate", "sweep"]
 
 if TYPE_CHECKING:
     from ._driver import derive, generate
     from ._graphs.load import graph
     from ._model.files import load_model as model
     from ._model.model import Model
+    from ._runtime.result import Result
+    from ._runtime.system import BaseSystem as System
     from ._sweep.grid import sweep
     from ._truth.compare import compare
     from ._truth.exact import exact
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 # Loaded on first use, so that the command starts without NumPy or SymPy.
 _HOMES = {
     "Model": "_model.model:Model",
+    "Result": "_runtime.result:Result",
+    "System": "_runtime.system:BaseSystem",
     "compare": "_truth.compare:compare",
     "derive": "_driver:derive",
     "exact": "_truth.exact:exact",

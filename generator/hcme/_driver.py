@@ -12,10 +12,12 @@ Stages from derive to emit are imported only when the cache misses, so a warm ru
 """
 
 import os
+import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
@@ -34,6 +36,7 @@ from ._text import check_writable, replacing, write_text
 
 if TYPE_CHECKING:
     from ._emit.derivation import Derivation
+    from ._runtime.protocols import Module
 
 BACKENDS = ("cython", "numpy")
 
@@ -65,22 +68,29 @@ def generate(
     ensemble: Any = None,
     backend: str | None = None,
     output: str | os.PathLike[str] | None = None,
-) -> ModuleType:
+    bare: bool = False,
+) -> "Module":
     """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
 
     `shape` is "chain", "regular", a file, or a tree. `ensemble` averages over random graphs: it is text such as
     "regular:3" or "er:3", {degree: share}, or a graph whose degrees are taken.
     `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
+    With `bare` the module holds only an ensemble's ODEs, and `output` may end in .py, .c or .m.
     """
     method = choose_method(closure, level, shape, local, ensemble)
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
     defined = define(model)
+    if bare:
+        _check_neighbours(defined, method)
+        if output is not None:
+            write_bare(defined, method, command_line(model, method, shape, Path(output), "--bare"), Path(output))
+        return cast("Module", execute(_emitted("bare.bare_source", defined, method, ".py", "", "hcme.generate")))
     if output is not None:
         write_module(defined, method, command_line(model, method, shape, Path(output)), backend, Path(output))
         backend = BACKEND_OF[Path(output).suffix]
     check_method(defined, method)
-    return build(defined, method, backend)
+    return cast("Module", build(defined, method, backend))
 
 
 def derive(
@@ -113,7 +123,7 @@ def derive(
 
 
 def solve(
-    module: ModuleType,
+    module: Any,
     graph: Any,
     *,
     init: Any,
@@ -157,11 +167,11 @@ def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
     preset = {}
     if backend != "numpy":
         try:
-            preset["_extension"] = extension(_emitted("kernel_source", model))
+            preset["_extension"] = extension(_emitted("code.kernel_source", model))
         except NoCompiler as error:
             notify(f"{error}, so the slower NumPy back end runs")
     module = execute(
-        _emitted("module_source", model, method, "linked" if preset else "numpy", "hcme run", False), **preset
+        _emitted("code.module_source", model, method, "linked" if preset else "numpy", "", False), **preset
     )
     module.System._recipe = build, model, method, "cython" if preset else "numpy"
     return module
@@ -174,7 +184,7 @@ def build_process(model: Definition) -> Any:
 
 def build_simulator(model: Definition) -> ModuleType:
     try:
-        return extension(_emitted("simulator_source", model))
+        return extension(_emitted("code.simulator_source", model))
     except NoCompiler as error:
         raise RuntimeError(f"the simulation is compiled, but {error}; install gcc or clang") from None
 
@@ -184,12 +194,15 @@ def write_module(
 ) -> None:
     written = BACKEND_OF.get(path.suffix)
     if written is None or backend not in (None, written):
-        raise ValueError(f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx")
+        raise ValueError(
+            f"cannot write {path}: a NumPy module's name ends in .py, and a Cython module's in .pyx. "
+            "C and MATLAB need --bare"
+        )
     if written == "cython" and not (path.stem.isidentifier() and path.stem.isascii()):
         raise ValueError(f"cannot write {path}: a Cython module's name has only ASCII letters, digits and _")
     check_writable(path)
     check_method(model, method)
-    source = _emitted("module_source", model, method, "inline" if written == "cython" else "numpy", command, alone)
+    source = _emitted("code.module_source", model, method, "inline" if written == "cython" else "numpy", command, alone)
     write_text(path, source)
     if written == "cython":
         binary = compile_extension(source, path.stem)
@@ -197,21 +210,31 @@ def write_module(
             draft.write_bytes(binary)
 
 
-def command_line(model: ModelLike, method: Method, shape: Any, path: Path) -> str:
+def write_bare(model: Definition, method: Method, command: str, path: Path) -> None:
+    if path.suffix not in (".py", ".c", ".m"):
+        raise ValueError(f"cannot write {path}: a bare module's name ends in .py, .c or .m")
+    if path.suffix == ".m" and not re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", path.stem):
+        raise ValueError(f"cannot write {path}: a MATLAB function's name has a letter, then letters, digits and _")
+    check_writable(path)
+    _check_neighbours(model, method)
+    write_text(path, _emitted("bare.bare_source", model, method, path.suffix, path.stem, command))
+
+
+def command_line(model: ModelLike, method: Method, shape: Any, path: Path, *flags: str) -> str:
     """The command that writes this module, without folders, so that it is the same wherever it ran."""
     options, defaults = method.options(), Method().options() | {"level": None}
     if isinstance(method.shape, Tree):
         options["shape"] = Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"
     words = [word for key, value in options.items() if value != defaults[key] for word in (f"--{key}", str(value))]
     name = Path(model).name if isinstance(model, str | os.PathLike) else "MODEL.toml"
-    return shlex.join(["hcme", "generate", name, *words, "-o", path.name])
+    return shlex.join(["hcme", "generate", name, *words, *flags, "-o", path.name])
 
 
 def _emitted(emitter: str, model: Definition, *arguments: object) -> str:
     def emit() -> str:
         from ._derive.dynamics import analyse
-        from ._emit import code
 
-        return str(getattr(code, emitter)(analyse(model), *arguments))
+        home, name = emitter.split(".")
+        return str(getattr(import_module(f"._emit.{home}", __package__), name)(analyse(model), *arguments))
 
     return cached_text(emitter, (model.to_toml(), arguments), emit)

@@ -15,6 +15,8 @@ def load_module(path: Path) -> ModuleType:
     """This runs the file, as importing it would. Cython source is built for this machine, through the cache."""
     source = read_text(path)
     found = re.search(r"^FORMAT = (\d+)$", source, re.MULTILINE)
+    if "--bare" in source[:2000] and not found:
+        raise ValueError(f"{path} is a bare module, for a solver of your own; generate one without --bare to run it")
     if not found or "written by hcme" not in source[:300]:
         raise ValueError(f"{path} is not a module written by hcme generate")
     if int(found[1]) > MODULE_FORMAT:

@@ -51,20 +51,24 @@ def derive(**options: Any) -> None:
 
 @click.command()
 @shared.group(shared.model, shared.method, shared.ensemble, shared.backend)
+@click.option("--bare", is_flag=True, help="Only an ensemble's ODEs and their Jacobian, as .py, .c or .m.")
 @click.option(
     "-o", "--output", type=shared.PATH, metavar="FILE", help=".py for NumPy, .pyx for Cython.  [default: MODEL_cmeZ.py]"
 )
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
-    from .._driver import choose_method, command_line, write_module
+    from .._driver import choose_method, command_line, write_bare, write_module
     from .._model.files import define
 
     method = choose_method(**given(options, *METHOD))
     kind = "cme" if method.closure == "cavity" else method.closure
     suffix = ".pyx" if options["backend"] == "cython" else ".py"
     path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
-    command = command_line(options["model"], method, options["shape"], path)
-    write_module(define(options["model"]), method, command, options["backend"], path)
+    model, words = define(options["model"]), (options["model"], method, options["shape"], path)
+    if options["bare"]:
+        write_bare(model, method, command_line(*words, "--bare"), path)
+    else:
+        write_module(model, method, command_line(*words), options["backend"], path)
     click.echo(f"hcme: wrote {path}", err=True)
 
 

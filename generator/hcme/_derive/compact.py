@@ -236,6 +236,8 @@ class Borrowing:
         """One kind of donor, summed over the choices of its free nodes; and how many choices that sum has."""
         own, counts = self.writer, self.writer.counts
         lender, onto = Writer(donor.placed.shape, names, counts), dict(zip(donor.kept, donor.onto))
+        if len(own.names) == len(names) == 1:
+            return self._from_star(lender), 1
 
         def is_kept(axis: int, part: str) -> bool:
             return (axis if part == "own" else lender.leaves(axis)[0]) in (donor.axis, *donor.kept)
@@ -255,6 +257,15 @@ class Borrowing:
         true = lender.true_rate(donor.axis, sigma(OUTER), OTHER)
         term = closed_rate(lambda factor: total(over, factor * lender.density(variables)), true)
         return self._over_free_nodes(term, donor, lender, onto)
+
+    def _from_star(self, lender: Writer) -> sympy.Expr:
+        """The donor is k's own star, where the kept node has no name but is one of the fan."""
+        parent, fan = self.writer.names[self.parent], lender.fan(0)
+        over, copies = sigma(around(OUTER, [parent])).name, sympy.S.One
+        if lender.counts:
+            over, copies, fan = fan.name, At(fan, sigma(parent)) + 1, fan + unit(sigma(parent))
+        donor = copies * lender.density(lender.variables(lambda axis: fan))
+        return closed_rate(lambda factor: total(over, factor * donor), lender.true_rate(0, sigma(OUTER), OTHER, fan))
 
     def _over_free_nodes(
         self, term: sympy.Expr, donor: Donor, lender: Writer, onto: dict[int, int]

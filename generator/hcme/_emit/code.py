@@ -3,12 +3,14 @@
 from typing import Any
 
 from .._derive.dynamics import Dynamics
+from .._derive.hierarchy import derive_equations
 from .._formats import MODULE_FORMAT, VERSION
 from .._lower.formulas import lower_kernel, lower_process, lower_simulator
 from .._sets.method import Method
 from .._sets.regular import RegularTree
 from .embedding import banner, embed, import_lines
-from .literals import classes_in
+from .literals import classes_in, one_line
+from .plain import plain_equations
 from .templates import render
 
 # The C functions that the steps of a plan may name.
@@ -27,7 +29,8 @@ def _kernel_context(dynamics: Dynamics) -> dict[str, Any]:
 def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str, alone: bool) -> str:
     """`kernel` is "numpy", "inline" (Cython, in the same file) or "linked" (the loader supplies `_extension`).
 
-    A module that stands `alone` holds a copy of the runtime; any other imports it from hcme.
+    A module that stands `alone` holds a copy of the runtime; any other imports it from hcme. One that no `command`
+    wrote is only run, so it goes without the equations in words.
     """
     model, average = dynamics.model, method.average
     sets: dict[str, Any]
@@ -56,12 +59,14 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         name=model.name,
         method=str(method),
         options=method.options(),
-        command="".join(char if char.isprintable() else "?" for char in command),
+        command=one_line(command),
         model_lines=model.to_toml().splitlines(),
         states=tuple(model.states),
         defaults=model.defaults,
         observables=tuple(model.observables),
         average=average,
+        alone=alone,
+        equations=plain_equations(derive_equations(dynamics, method, None, False, False)) if command else (),
         base=base,
         sets=sets,
         imports=imports,

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 import sympy
@@ -12,6 +13,8 @@ import sympy
 from .._derive.dynamics import Dynamics
 from .._derive.hierarchy import Equations
 from .._derive.notation import styled
+from .._derive.ode import ODE
+from .._derive.program import Program
 from .._text import check_writable, replacing, write_text
 from . import markup
 from .formulas import lines
@@ -33,6 +36,11 @@ class Derivation:
         self.equations: list[sympy.Eq] = [each for chapter in derived.chapters for each in chapter.equations]
         closures = [closure for chapter in derived.chapters for closure in chapter.closures]
         self.closures: list[sympy.Eq] = [each for closure in closures for each in closure.equations]
+
+    @cached_property
+    def ode(self) -> ODE:
+        """For an ensemble: each ODE, ready for subs, solve and lambdify."""
+        return ODE(Program(self._dynamics, self._derived.method, guarded=False))
 
     def __iter__(self) -> Iterator[sympy.Eq]:
         return iter(self.equations + self.closures)

@@ -12,7 +12,7 @@ from .._derive.notation import At, Density, Glyph, Notation, Over, Rate, State, 
 
 # The text width, in widths of an average letter, less room for the equation's number.
 LINE = 88.0
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _FREE = {"left", "right", "bigl", "bigr", "big", "Bigl", "Bigr", "mathrm", "mathbf", "mathcal", "hat", "bar", "text"}
 _WIDTHS = {"+": 2.3, "-": 2.3, "=": 2.5, "<": 2.5, ",": 0.8, "(": 0.8, ")": 0.8, "[": 0.7, "]": 0.7, "'": 0.5}
 _WIDTHS |= {r"\to": 3.0, r"\mid": 1.7, r"\,": 0.3, r"\neq": 2.5, r"\leq": 2.5, r"\in": 1.6}
@@ -21,7 +21,7 @@ _WIDTHS |= {rf"\{name}": len(name) + 0.4 for name in ("tanh", "sinh", "cosh", "e
 
 def width(tex: str) -> float:
     """An estimate of the printed width."""
-    tokens, display = iter(_TOKEN.findall(tex)), r"\frac{\sum" not in tex
+    tokens, display = iter(TOKEN.findall(tex)), r"\frac{\sum" not in tex
 
     def item(token: str) -> float:
         if token == "{":

@@ -51,3 +51,8 @@ def classes_in(value: Any) -> dict[str, set[str]]:
         elif isinstance(item, dict | list | tuple):
             pending += item.values() if isinstance(item, dict) else item
     return found
+
+
+def one_line(text: str) -> str:
+    """For a comment, which nothing in the text may end."""
+    return "".join(char if char.isprintable() else "?" for char in text)

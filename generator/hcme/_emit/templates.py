@@ -19,6 +19,8 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["literal"] = literal
+    # Nothing in a user's text may close a C comment, or join the next line to it.
+    environment.filters["c_comment"] = lambda text: text.replace("*/", "* /").replace("/*", "/ *").replace("??", "? ?")
     return environment
 
 

@@ -2,7 +2,7 @@
 
 import keyword
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 _TAKEN = """
     abs acos asm auto binomial case catch cdef ceil char choice cimport classdef const cos cosh cpdef ctypedef default
@@ -11,23 +11,21 @@ _TAKEN = """
     otherwise parameters parfor persistent pow print register restrict short sign signed sin sinh sizeof spmd sqrt
     static struct sum sums switch tanh typedef union unix unsigned until v void volatile xp y dy out column donor
     chances given ode
+    power rhs jacobian observe initial tangent along fmod rint struct nargin zeros numel
 """
 
 
-def identifiers(names: Iterable[str], ours: Collection[str] = ()) -> dict[str, str]:
-    """A name stays as it is where it can. Capitals may be macros, and ours never end in _."""
+def identifiers(names: Iterable[str], reserved: bool = True) -> dict[str, str]:
+    """A name stays as it is where it can. Ours never end in _. The field of a structure avoids no `reserved` words."""
     spelled: dict[str, str] = {}
+    used, taken = set(), set(_TAKEN.split() + keyword.kwlist) if reserved else {"end", "if", "for", "case", "while"}
     for place, name in enumerate(names):
         plain = name.replace(".", "_").replace(" ", "_")
-        if not re.fullmatch(r"[A-Za-z]\w{0,40}", plain, re.ASCII) or plain.endswith("_") or plain in spelled.values():
+        if not re.fullmatch(r"[A-Za-z]\w{0,60}", plain, re.ASCII) or plain.endswith("_") or plain in used:
             plain = f"name{place}__"
-        elif (
-            keyword.iskeyword(plain)
-            or plain in _TAKEN.split()
-            or plain in ours
-            or (plain.isupper() and len(plain) > 2)
-            or plain == "IF"
-        ):
+        # Capitals may be macros.
+        elif plain in taken or (reserved and re.fullmatch("IF|(?!P_)[A-Z][A-Z0-9_]{2,}", plain)):
             plain += "_"
-        spelled[name] = plain
+        spelled.setdefault(name, plain)
+        used.add(plain)
     return spelled

@@ -3,7 +3,7 @@
 The caller says how each name is spelled, so that no user's name can clash with one of ours.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import sympy
@@ -22,6 +22,8 @@ class _Printer(StrPrinter):
 
     functions: dict[str, str] = {}
     prefix = ""
+    # The symbols that end a product.
+    last: Collection[sympy.Expr] = ()
 
     def __init__(self, name: Callable[[str], str] = str, series: Iterable[str] = ()) -> None:
         super().__init__()
@@ -37,6 +39,8 @@ class _Printer(StrPrinter):
         return f"{self.functions.get(function, self.prefix + function)}({', '.join(map(self._print, arguments))})"
 
     def _print(self, expression: Any, **settings: Any) -> str:
+        if isinstance(expression, sympy.Symbol):
+            return self.name(expression.name)
         if isinstance(expression, sympy.Expr) and expression.is_number:
             return repr(float(expression))
         if isinstance(expression, sympy.Indexed):
@@ -57,16 +61,17 @@ class _Printer(StrPrinter):
     def compare(self, sign: str, left: sympy.Expr, right: sympy.Expr) -> str:
         return f"(1.0 * ({self._print(left)} {sign} {self._print(right)}))"
 
-    def _print_Symbol(self, expression: sympy.Symbol) -> str:
-        return self.name(expression.name)
+    def terms(self, total: sympy.Add) -> Iterable[sympy.Expr]:
+        """SymPy's own order takes too long to work out for a long sum."""
+        return total.as_ordered_terms() if len(total.args) < 4 else total.args
 
     def _print_Add(self, expression: sympy.Add, order: Any = None) -> str:
-        first, *others = sorted(expression.as_ordered_terms(), key=lambda term: term.as_coeff_Mul()[0].is_negative)
+        first, *others = sorted(self.terms(expression), key=lambda term: term.as_coeff_Mul()[0].is_negative)
         signed = [(" - ", -term) if term.as_coeff_Mul()[0].is_negative else (" + ", term) for term in others]
         return self._print(first) + "".join(sign + self.parenthesize(term, PRECEDENCE["Add"]) for sign, term in signed)
 
     def _print_Mul(self, expression: sympy.Mul) -> str:
-        factors = expression.as_ordered_factors()
+        factors = sorted(expression.args, key=lambda factor: (not factor.is_number, factor in self.last))
         sign = "-" if factors[0] == -1 else ""
         below = [f for f in factors if f.is_Pow and f.exp == -1 and not f.is_number]
         above = [f for f in factors[len(sign) :] if f not in below] or [sympy.S.One]
@@ -86,6 +91,31 @@ class NumpyPrinter(_Printer):
 
     def look_up(self, number: int, when: sympy.Expr) -> str:
         return f"look_up(_SERIES[{number}], {self._print(when)})"
+
+
+class ArrayPrinter(NumpyPrinter):
+    """For NumPy or JAX, whichever `xp` is."""
+
+    functions = {name: spelled.replace("np.", "xp.") for name, spelled in NumpyPrinter.functions.items()}
+    prefix = "xp."
+
+    def look_up(self, number: int, when: sympy.Expr) -> str:
+        return f"look_up(xp, _SERIES[{number}], {self._print(when)})"
+
+    def _print_Pow(self, expression: sympy.Pow, rational: bool = False) -> str:
+        if expression.base.is_Symbol and expression.exp.is_Integer and expression.exp > 0:
+            return f"{self._print(expression.base)}**{expression.exp}"
+        return super()._print_Pow(expression)
+
+
+class MatlabPrinter(_Printer):
+    functions = {"ceiling": "ceil", "remainder": "mod", "pow": "power"}
+
+    def look_up(self, number: int, when: sympy.Expr) -> str:
+        return f"look_up({number + 1}, {self._print(when)})"
+
+    def compare(self, sign: str, left: sympy.Expr, right: sympy.Expr) -> str:
+        return super().compare(sign.replace("!", "~"), left, right)
 
 
 class CPrinter(_Printer):

@@ -2,6 +2,7 @@
 
 import csv
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,13 @@ class Series:
     times: tuple[float, ...]
     values: tuple[float, ...]
     between: str
+
+    def at(self, when: float) -> float:
+        point = max(bisect_right(self.times, when) - 1, 0)
+        if self.between == "steps" or not self.times[0] < when < self.times[-1]:
+            return self.values[point]
+        (start, end), (low, high) = self.times[point : point + 2], self.values[point : point + 2]
+        return low + (high - low) * (when - start) / (end - start)
 
 
 def check_series(name: str, given: Any) -> Series:
