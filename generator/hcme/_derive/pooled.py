@@ -5,6 +5,7 @@ The sets and donors are drawn as on a regular graph. Each named node has its deg
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy
 
@@ -23,7 +24,7 @@ class End:
 
     degree: str
     state: sympy.Expr
-    fan: sympy.Expr | None = None
+    fan: Any = None
 
 
 def joint(ends: list[End], origin: list[sympy.Expr]) -> sympy.Expr:

@@ -48,7 +48,7 @@ def lower_bare(program: Program, suffix: str, cite: Cite) -> dict[str, Any]:
         used = set().union(*(value.free_symbols for value in (*results, *(line.value for line in lines))))
         unpacked = [
             [(place, spelled[symbol.name]) for place, symbol in enumerate(symbols) if symbol in used]
-            for symbols in (variables, parameters, map(changes.get, variables))
+            for symbols in (variables, parameters, [changes[each] for each in variables])
         ]
         sections = [
             (_TITLES[kind], [(spell(it.name), spell(it.value), cite(*it.place) if it.place else "") for it in own])

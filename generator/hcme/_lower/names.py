@@ -18,7 +18,7 @@ _TAKEN = """
 def identifiers(names: Iterable[str], reserved: bool = True) -> dict[str, str]:
     """A name stays as it is where it can. Ours never end in _. The field of a structure avoids no `reserved` words."""
     spelled: dict[str, str] = {}
-    used, taken = set(), set(_TAKEN.split() + keyword.kwlist) if reserved else {"end", "if", "for", "case", "while"}
+    used, taken = set(), {*_TAKEN.split(), *keyword.kwlist} if reserved else {"end", "if", "for", "case", "while"}
     for place, name in enumerate(names):
         plain = name.replace(".", "_").replace(" ", "_")
         if not re.fullmatch(r"[A-Za-z]\w{0,60}", plain, re.ASCII) or plain.endswith("_") or plain in used:

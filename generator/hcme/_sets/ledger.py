@@ -162,5 +162,5 @@ class Ledger:
 
 def gathered(parts: list[tuple[Any, ...]], dtypes: str) -> tuple[np.ndarray, Sums]:
     """The distinct first fields of the parts, and for each of them a row of the other fields."""
-    targets = np.unique(np.concatenate([np.ravel(part[0]) for part in parts] or [[]])).astype(np.int32)
+    targets = np.unique(np.concatenate([np.empty(0, int), *(np.ravel(part[0]) for part in parts)])).astype(np.int32)
     return targets, Sums(len(targets), [(np.searchsorted(targets, first), *rest) for first, *rest in parts], dtypes)

@@ -78,7 +78,7 @@ class Orbits:
             if len(group) == 1 or group[0].groups or self.axis is None:
                 words += [branch.word(states, names) for branch in group]
             else:
-                words.append(counts_word(np.bincount(states[[leaf.axis for leaf in group]], minlength=self.q), names))
+                words.append(counts_word(np.bincount([states[leaf.axis] for leaf in group], minlength=self.q), names))
         return "_".join(words)
 
     def _unrank(self, ranks: np.ndarray, states: np.ndarray) -> None:
