@@ -45,10 +45,11 @@ def test_pulses_are_not_stepped_over(rate, integral, method):
     assert result["A"][0] == pytest.approx(math.exp(-integral), abs=1e-6)
 
 
-def test_a_stiff_system_says_what_to_change_and_that_works(cli):
+def test_a_small_stiff_system_goes_implicit_by_itself(cli):
     line = "run sis --ensemble regular:3 --set beta=1e6 --set mu=1 --init S=0.5,I=0.5 --times 50"
-    refused = cli(line)
-    assert refused.status == 1 and "stiff" in refused.err and "LSODA" in refused.err
+    assert float(cli(line).rows[0]["S"]) == pytest.approx(1 / 3e6, rel=0.01)
+    late, early = (float(cli(f"run sis --ensemble regular:3 --init I --times {t}").rows[0]["I"]) for t in (1e7, 200))
+    assert late == pytest.approx(early, abs=1e-5)
     assert float(cli(f"{line} --method LSODA").rows[0]["S"]) == pytest.approx(1 / 3e6, rel=0.01)
     assert "up to 5,000 ODEs" in cli("run sis --graph rrg:1000,3 --init I --method BDF").err
 
@@ -80,3 +81,25 @@ def test_impossible_probabilities_are_never_a_result(backend):
         system.solve(3 * system.initial("I"), [0.1])
     with pytest.raises(ValueError, match="not finite"):
         system.solve(np.nan * system.initial("I"), [0.1])
+
+
+@pytest.mark.parametrize("model", ["sis", "sirs"])
+def test_a_hub_does_not_set_the_step(model, backend):
+    graph = nx.barabasi_albert_graph(600, 2, seed=1)
+    graph.add_edges_from((0, leaf) for leaf in range(1, 600))
+    system = hcme.generate(model, closure="conditional", level=1, backend=backend).System(graph, beta=1)
+    calls, inner, y0 = [], system._rhs, system.initial({"S": 0.9, "I": 0.1})
+    system._rhs = lambda *arguments: calls.append(1) or inner(*arguments)
+    ours = system.solve(y0, [0.3, 1, 4, 8])
+    work = len(calls)
+    assert_allclose(ours.marginals, system.solve(y0, ours.t, method="RK45", rtol=1e-7).marginals, atol=2e-6)
+    assert 2 * work < len(calls) - work
+
+
+def test_stabilised_steps_follow_a_drive():
+    """dP/dt = 500 (1 + sin t) - 1000 P, long after its start."""
+    model = hcme.Model("fast", ["A", "B"], {"A -> B": "500 * (1 + sin(t))", "B -> A": "500 * (1 - sin(t))"})
+    system = hcme.generate(model, level=1).System(nx.empty_graph(800))
+    t = np.array([1.0, 2.5, 6.0])
+    settled = 0.5 + 500 * (1000 * np.sin(t) - np.cos(t)) / (1000**2 + 1)
+    assert_allclose(system.solve(system.initial("A"), t)["B"], settled, atol=2e-5)

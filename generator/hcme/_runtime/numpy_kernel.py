@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .plan import Plan, Workspace
-from .stepper import NumpyVectors
+from .problem import NumpyVectors
 
 
 class NumpyKernel(NumpyVectors):

@@ -13,10 +13,11 @@ from .engine import Engine
 from .flows import Flows
 from .labels import Labels
 from .plan import Plan
+from .problem import Problem
 from .process import Process, Rates
 from .result import Recorder, Result
 from .start import start_table
-from .stepper import Problem, check_times, integrate_to
+from .stepper import check_times, integrate_to
 from .threads import thread_count
 
 RTOL, ATOL = 1e-6, 1e-9

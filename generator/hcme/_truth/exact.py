@@ -11,10 +11,11 @@ from .._model.files import ModelLike, define
 from .._runtime.breaks import find_breaks
 from .._runtime.flows import Flows
 from .._runtime.plan import Reading
+from .._runtime.problem import NumpyVectors, Problem
 from .._runtime.process import Rates
 from .._runtime.result import Recorder, Result
 from .._runtime.start import start_table
-from .._runtime.stepper import NumpyVectors, Problem, check_times, integrate_to
+from .._runtime.stepper import check_times, integrate_to
 from .._runtime.tables import RateTable, every_case
 from .setting import rates_on
 

@@ -1,0 +1,80 @@
+"""Explicit steps that a few fast rates do not shorten, in the vectors of the ordinary stepper."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .dormand_prince import DormandPrince
+from .problem import Rhs
+from .stabilised_weights import STAGE_COUNTS, scheme, stable_reach
+
+# The spectral radius is measured anew after so many steps, by perturbations of this size.
+REMEASURE, PROBE = 12, 1e-7
+
+
+class Stabilised:
+    """`own.output` holds the fastest mode, whose rate is `radius`. `work` counts right-hand sides."""
+
+    def __init__(self, own: DormandPrince) -> None:
+        self.own, self.vectors, self.radius, self.next_step, self.work = own, own.problem.vectors, 0.0, 0.0, 0
+
+    def _size(self, vector: np.ndarray) -> float:
+        return float(self.vectors.error(self.own.y, [1.0], [vector], 0.0, 1.0))
+
+    def aim(self, first: np.ndarray, second: np.ndarray) -> None:
+        """Look for the fastest mode in the difference of these."""
+        self.vectors.combine(self.own.output, first, 1.0, [-1.0], [second], 0)
+
+    def measure(self, t: float, rhs: Rhs, rounds: int) -> float:
+        """Power iteration. `own.slopes[0]` is the present slope."""
+        own, found = self.own, 0.0
+        for _ in range(rounds):
+            if not 1e-290 < (size := self._size(own.output)) < np.inf:
+                return 0.0
+            self.vectors.combine(own.trial, own.y, PROBE / size, [1.0], [own.output], 0)
+            rhs(t, own.trial, own.slopes[1])
+            self.aim(own.slopes[1], own.slopes[0])
+            found, self.work = self._size(own.output) / PROBE, self.work + 1
+        return found if found < np.inf else 0.0
+
+    def _try(self, t: float, h: float, stages: int, rhs: Rhs) -> float:
+        """Leaves the new state in `own.trial`, and gives its error."""
+        own, method, combine = self.own, scheme(stages), self.vectors.combine
+        slopes, pair, now, before = own.slopes[:5], (own.slopes[5], own.trial), own.y, own.y
+        for number, (time, slope, change) in enumerate(method.recurrence):
+            rhs(t + time * h, now, slopes[0])
+            target = pair[(len(method.recurrence) - number + 1) % 2]
+            combine(target, now, 1.0, [h * slope, change, -change], [slopes[0], now, before], 0)
+            before, now = now, target
+        for (time, weights), slope in zip(method.finish, slopes):
+            if weights:
+                combine(own.trial, now, h, weights, slopes, 0)
+            rhs(t + time * h, own.trial if weights else now, slope)
+        combine(own.trial, now, h, method.result, slopes, 0)
+        self.work += stages + 1
+        return float(self.vectors.error(own.trial, [h * w for w in method.error], slopes, own.rtol, own.atol))
+
+    def steps(self, t: float, stops: np.ndarray, rhs: Rhs) -> Iterator[float]:
+        """Each of `stops` ends a step. After a rejected step the time is given again."""
+        own, growth, since = self.own, 2.0, 0
+        for stop in stops.tolist():
+            while t < stop:
+                longest = min(self.next_step, stable_reach(STAGE_COUNTS[-1]) / self.radius)
+                h = (stop - t) / np.ceil((stop - t) / longest)
+                stages = next((s for s in STAGE_COUNTS if stable_reach(s) >= h * self.radius), STAGE_COUNTS[-1])
+                with np.errstate(all="ignore"):
+                    error = self._try(t, h, stages, rhs)
+                factor = max(0.85 * max(error, 1e-10) ** -0.25, 0.3) if error < np.inf else 0.3
+                if error <= 1:
+                    t, own.y, own.trial, since = stop if h == stop - t else t + h, own.trial, own.y, since + 1
+                    self.next_step, growth = min(h * factor, growth * longest), 2.0
+                else:
+                    # If the step was unstable, the mode that grew is the one to measure.
+                    self.next_step, growth = h * factor, 1.0
+                    if 20 < error < np.inf:
+                        self.aim(own.trial, own.y)
+                if since >= REMEASURE or not error < 20:
+                    rhs(t, own.y, own.slopes[0])
+                    least = self.radius * (0.6 if error <= 1 else 1.1)
+                    self.radius, since = float(np.clip(1.1 * self.measure(t, rhs, 2), least, 2 * self.radius)), 0
+                yield t

@@ -1,0 +1,89 @@
+"""The built-in solver. It takes Dormand-Prince steps until their stability holds it back, then stabilised ones for as
+long as those are cheaper, and implicit ones if the system is small and the way is still long."""
+
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+
+from .dormand_prince import DormandPrince
+from .problem import Problem, Rhs
+from .scipy_solver import ScipySolver
+from .stabilised import Stabilised
+
+# A Dormand-Prince step takes 6 right-hand sides, and is stable up to this length times the spectral radius.
+STABLE_STEP = 3.3
+# Steps between two looks at the pace, and how many must lie ahead for a change to be worth trying.
+WINDOW, WORTHWHILE = 8, 60
+MAX_IMPLICIT_SIZE = 1500
+
+
+class Switching:
+    def __init__(self, problem: Problem, times: np.ndarray, y0: np.ndarray, rtol: float, atol: float) -> None:
+        self.times, self.ordinary = times, DormandPrince(problem, y0, rtol, atol)
+        self.stabilised = Stabilised(self.ordinary)
+        self.present: Any = self.ordinary
+        # Each try that comes to nothing lengthens the wait for the next.
+        self.patience, self.pace = float(WINDOW), 0.0
+
+    def at(self, t: float) -> np.ndarray:
+        return self.ordinary.y if self.present is self.stabilised else self.present.at(t)
+
+    def steps(self, t: float, end: float, rhs: Rhs) -> Iterator[float]:
+        self.present = self.ordinary
+        while t < end:
+            if self.present is self.ordinary:
+                t = yield from self._ordinary_steps(t, end, rhs)
+            elif self.present is self.stabilised:
+                t = yield from self._stabilised_steps(t, end, rhs)
+            else:
+                yield from self.present.steps(t, end, rhs)
+                t, self.ordinary.y[:] = end, self.present.y
+
+    def _go_implicit(self, work: float) -> bool:
+        """If so many right-hand sides lie ahead that Jacobians and their factors would cost less."""
+        own, size = self.ordinary, len(self.ordinary.y)
+        if size <= MAX_IMPLICIT_SIZE and work > 30_000 + 100 * size + size**3 / 5000:
+            self.present = ScipySolver("BDF", own.y, own.rtol, own.atol)
+        return isinstance(self.present, ScipySolver)
+
+    def _ordinary_steps(self, start: float, end: float, rhs: Rhs) -> Generator[float, None, float]:
+        own, other, mark, pace, waited = self.ordinary, self.stabilised, start, 0.0, 0
+        for count, t in enumerate(own.steps(start, end, rhs), 1):
+            yield t
+            if count % WINDOW:
+                continue
+            before, pace, mark, waited = pace, (t - mark) / WINDOW, t, waited + WINDOW
+            ahead = (end - t) / pace
+            if waited < self.patience or pace > 1.25 * before or ahead < WORTHWHILE:
+                continue
+            own.move_on()
+            # The two last slopes differ mostly by the mode that is about to grow.
+            other.aim(own.slopes[0], own.slopes[5])
+            radius, self.patience = other.measure(t, rhs, 3), 1.5 * self.patience
+            outputs = np.searchsorted(self.times, end) - np.searchsorted(self.times, t)
+            if radius * pace > 0.3 * STABLE_STEP and ahead > 2 * outputs:
+                other.radius, other.next_step = 1.1 * min(radius, 1.5 * STABLE_STEP / pace), 3 * pace
+                self.present, self.pace = other, pace
+            elif radius * pace > 0.6 * STABLE_STEP:
+                self._go_implicit(6 * ahead)
+            return t
+        return end
+
+    def _stabilised_steps(self, start: float, end: float, rhs: Rhs) -> Generator[float, None, float]:
+        own, mark, work, step = self.stabilised, start, self.stabilised.work, 0.0
+        stops = np.append(self.times[(self.times > start) & (self.times < end)], end)
+        for count, t in enumerate(own.steps(start, stops, rhs), 1):
+            yield t
+            if count % WINDOW:
+                continue
+            cost, growing = (own.work - work) / max(t - mark, 1e-300), own.next_step > 2 * step
+            mark, work, step = t, own.work, own.next_step
+            if not growing and self._go_implicit(cost * (end - t)):
+                return t
+            if cost > 6 * max(own.radius / STABLE_STEP, 1 / self.pace):
+                self.present = self.ordinary
+                self.ordinary.next_step = min(own.next_step, STABLE_STEP / own.radius)
+                return t
+        self.patience = WINDOW
+        return end
