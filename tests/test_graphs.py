@@ -170,3 +170,32 @@ def test_threads_do_not_change_a_bit():
             system = hcme.generate("glauber").System(graph, max_degree=7, threads=threads)
         results.append(system.solve(system.initial("up"), [0.3]).marginals)
     assert all(np.array_equal(results[0], other) for other in results)
+
+
+def drawn(source, seed=0):
+    edges = hcme.graph(source, seed=seed)
+    graph = nx.empty_graph(len(edges.labels), nx.MultiGraph)
+    graph.add_edges_from(zip(edges.sources.tolist(), edges.targets.tolist()))
+    return graph
+
+
+@pytest.mark.parametrize("sides", [(7,), (4, 3), (3, 2, 4), (1, 5)])
+def test_a_lattice_is_periodic(sides):
+    theirs = nx.Graph(nx.grid_graph(sides, periodic=[side > 2 for side in sides]))
+    ours = drawn("lattice:" + "x".join(map(str, sides)))
+    assert len(ours.edges) == len(theirs.edges) and nx.is_isomorphic(nx.Graph(ours), theirs)
+
+
+def test_preferential_attachment_and_small_worlds():
+    hubs, ring = drawn("ba:2000,3", 1), nx.Graph(drawn("ws:2000,6,0.1", 1))
+    assert len(nx.Graph(hubs).edges) == 3 * 1997 and max(dict(hubs.degree).values()) > 60
+    assert len(ring.edges) == 6000 and nx.average_clustering(ring) == pytest.approx(0.6 * 0.9**3, abs=0.02)
+    assert list(hubs.edges) == list(drawn("ba:2000,3", 1).edges) != list(drawn("ba:2000,3", 2).edges)
+
+
+@pytest.mark.parametrize(
+    "source", ["ba:5,5", "ba:9,1.5", "ws:9,3,0.1", "ws:9,4,2", "ws:9,4", "lattice:0x3", "lattice:"]
+)
+def test_impossible_generators_are_refused(source):
+    with pytest.raises(ValueError, match="needs|is written"):
+        hcme.graph(source)

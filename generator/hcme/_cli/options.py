@@ -39,7 +39,11 @@ method = group(
 )
 backend = option("--backend", type=click.Choice(["cython", "numpy"]), help="[default: cython, given a C compiler]")
 setting = group(
-    option("--graph", metavar="FILE|er:N,c|rrg:N,K", help="An edge list, a graph file or a random graph."),
+    option(
+        "--graph",
+        metavar="FILE|KIND:…",
+        help="An edge list or a graph file; or er:N,c, rrg:N,K, ba:N,m, ws:N,k,p or lattice:20x20.",
+    ),
     option("--directed", is_flag=True, help="Each edge runs from its first label to its second."),
     option("--undirected", is_flag=True, help="Ignore the directions that the file declares."),
     option("--columns", metavar="_,source,target,…", help="What the columns of an edge list are; _ skips one."),

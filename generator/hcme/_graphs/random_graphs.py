@@ -1,5 +1,6 @@
-"""Erdős-Rényi and random regular graphs, drawn with array operations."""
+"""The graphs that --graph names instead of a file: random ones, and lattices."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from itertools import count
@@ -53,6 +54,38 @@ def configuration_model(degrees: np.ndarray, rng: np.random.Generator, rounds: I
     return EdgeList(range(size), ends[:, 0], ends[:, 1])
 
 
+def barabasi_albert(size: int, links: float, rng: np.random.Generator) -> EdgeList:
+    if links != int(links) or not 1 <= links < size:
+        raise ValueError(f"ba:N,m needs a whole m from 1 to N - 1, not N = {size} and m = {links:g}")
+    _check_size(size, 10 * links)
+    return _by_networkx("barabasi_albert_graph", size, rng, int(links))
+
+
+def watts_strogatz(size: int, degree: float, rewired: float, rng: np.random.Generator) -> EdgeList:
+    if degree % 2 or not 0 <= degree < size or rewired > 1:
+        raise ValueError(f"ws:N,k,p needs an even k below N and p ≤ 1, not N = {size}, k = {degree:g}, p = {rewired:g}")
+    _check_size(size, 5 * degree)
+    return _by_networkx("watts_strogatz_graph", size, rng, int(degree), rewired)
+
+
+def _by_networkx(generator: str, size: int, rng: np.random.Generator, *numbers: float) -> EdgeList:
+    import networkx
+
+    graph = getattr(networkx, generator)(size, *numbers, seed=int(rng.integers(2**31)))
+    ends = np.array(list(graph.edges), dtype=int).reshape(-1, 2)
+    return EdgeList(range(size), ends[:, 0], ends[:, 1])
+
+
+def lattice(sides: list[int]) -> EdgeList:
+    """Periodic. Along a side of 2 the two ways round are one edge."""
+    _check_size(size := math.prod(sides), 2 * len(sides))
+    nodes, ends = np.arange(size).reshape(sides), [np.empty((2, 0), dtype=int)]
+    for axis, side in enumerate(sides):
+        pairs = np.array([nodes.ravel(), np.roll(nodes, -1, axis).ravel()])
+        ends.append(pairs if side > 2 else pairs[:, pairs[0] < pairs[1]])
+    return EdgeList(range(size), *np.hstack(ends))
+
+
 def _loops_and_repeats(ends: np.ndarray, size: int) -> np.ndarray:
     keys = np.minimum(*ends.T) * size + np.maximum(*ends.T)
     order = np.argsort(keys, kind="stable")
@@ -68,15 +101,21 @@ _COUNT, _REAL = r"\s*([0-9]{1,12}|[1-9]e[0-9])\s*", r"\s*([0-9]{1,9}\.?[0-9]*|\.
 _GENERATORS: dict[str, tuple[str, Callable[..., Any]]] = {
     "er": ("er:N,c", erdos_renyi),
     "rrg": ("rrg:N,K", random_regular),
+    "ba": ("ba:N,m", barabasi_albert),
+    "ws": ("ws:N,k,p", watts_strogatz),
 }
 
 
 def is_random(source: Any) -> bool:
-    return isinstance(source, str) and source.startswith(tuple(f"{name}:" for name in _GENERATORS))
+    return isinstance(source, str) and source.startswith(tuple(f"{name}:" for name in (*_GENERATORS, "lattice")))
 
 
 def draw(source: str, rng: np.random.Generator) -> Any:
     name, _, numbers = source.partition(":")
+    if name == "lattice":
+        if not re.fullmatch(r"[1-9][0-9]{0,8}([x×][1-9][0-9]{0,8}){0,29}", numbers := numbers.strip()):
+            raise ValueError(f"a lattice is written with its sides, such as lattice:20x20, not {source!r}")
+        return lattice(list(map(int, re.split("[x×]", numbers))))
     form, generator = _GENERATORS[name]
     match = re.fullmatch(_COUNT + f",{_REAL}" * form.count(","), numbers)
     if not match:
