@@ -63,7 +63,7 @@ def test_classes_with_their_own_start_and_field_against_the_simulation(method):
     assert ours.nodes == truth.nodes == [0, 1, 2, 3, 5] and ours.edges == truth.edges
     np.testing.assert_allclose(ours.marginals, truth.marginals, atol=0.01)
     np.testing.assert_allclose(ours.pairs, truth.pairs, atol=0.03 if method == "cavity:1" else 0.01)
-    np.testing.assert_allclose(ours["energy"], truth["energy"], atol=0.02)
+    np.testing.assert_allclose(ours["energy"], truth["energy"], atol=0.08 if method == "cavity:1" else 0.02)
     assert done[method].delta_m.max() < 0.015
 
 

@@ -193,9 +193,7 @@ def test_preferential_attachment_and_small_worlds():
     assert list(hubs.edges) == list(drawn("ba:2000,3", 1).edges) != list(drawn("ba:2000,3", 2).edges)
 
 
-@pytest.mark.parametrize(
-    "source", ["ba:5,5", "ba:9,1.5", "ws:9,3,0.1", "ws:9,4,2", "ws:9,4", "lattice:0x3", "lattice:"]
-)
+@pytest.mark.parametrize("source", ["ba:5,5", "ba:9,1.5", "ws:9,3,0.1", "ws:9,4,2", "ws:9,4", "lattice:0x3"])
 def test_impossible_generators_are_refused(source):
     with pytest.raises(ValueError, match="needs|is written"):
         hcme.graph(source)

@@ -1,7 +1,11 @@
-"""Messages about names that were not recognised."""
+"""Names of our own that no model can have, and messages about names that were not recognised."""
 
 import difflib
 from collections.abc import Iterable
+
+GROUP_SIZE = "group size"
+# The degree, unless groups are larger than two.
+NEIGHBOURS = "neighbour count"
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> str:

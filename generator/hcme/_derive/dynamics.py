@@ -5,13 +5,15 @@ Every printing of a derivation, as a document or as code, starts from the formul
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress, permutations
 
 import sympy
 
-from .._model.definition import Definition, Flow
-from .expressions import Scope, build
-from .functions import Choice, Unequal
+from .._model.definition import Definition, Flow, Formula
+from .._names import GROUP_SIZE
+from .expressions import Scope, build, symbol
+from .functions import Choice, GroupProduct, GroupTotal, Unequal
 from .notation import TIME
 
 EPSILON = sympy.Rational(1, 10**12)
@@ -39,7 +41,8 @@ def closed_rate(total: Callable[[sympy.Expr], sympy.Expr], rate: sympy.Expr) -> 
 class Dynamics:
     """Jump j has the rate `rates[j]`, in which SUMS[a] adds up `summands[a][state]` over the neighbours.
 
-    Edge observables have a value for each state of a node and then of its neighbour.
+    Edge observables have a value for each state of a node and then of its neighbour. Where groups are larger than
+    two, `group_summands[a]` is added up over them instead, and `group_observables` replace those of the same names.
     """
 
     model: Definition
@@ -48,6 +51,8 @@ class Dynamics:
     summands: tuple[tuple[sympy.Expr, ...], ...]
     node_observables: dict[str, list[sympy.Expr]]
     edge_observables: dict[str, list[sympy.Expr]]
+    group_summands: tuple[sympy.Expr, ...]
+    group_observables: dict[str, sympy.Expr]
 
     @property
     def q(self) -> int:
@@ -70,12 +75,18 @@ class Dynamics:
         return tuple(jump for jump, rate in enumerate(self.rates) if not _is_linear(rate))
 
     @property
+    def linear(self) -> tuple[int, ...]:
+        """Those that are neither nonlinear nor deaf to the neighbours."""
+        return tuple(jump for jump, rate in enumerate(self.rates) if rate.has(SUMS) and _is_linear(rate))
+
+    @property
     def nonlinear_sums(self) -> tuple[int, ...]:
         return tuple(a for a in range(len(self.summands)) if any(self.rates[j].has(SUMS[a]) for j in self.nonlinear))
 
     @property
     def timed_sums(self) -> tuple[int, ...]:
-        return tuple(a for a, terms in enumerate(self.summands) if any(term.has(TIME) for term in terms))
+        forms = enumerate(zip(self.summands, self.group_summands))
+        return tuple(a for a, (terms, of_group) in forms if any(term.has(TIME) for term in (*terms, of_group)))
 
     @property
     def timed(self) -> bool:
@@ -83,7 +94,7 @@ class Dynamics:
 
     @property
     def timed_observables(self) -> bool:
-        tables = [*self.node_observables.values(), *self.edge_observables.values()]
+        tables = [*self.node_observables.values(), *self.edge_observables.values(), self.group_observables.values()]
         return any(value.has(TIME) for table in tables for value in table)
 
     @property
@@ -132,18 +143,40 @@ def state_values(model: Definition) -> dict[str, sympy.Expr]:
     return {name: sympy.Rational(repr(value)) for name, value in model.states.items()}
 
 
+def _leading_factor(terms: list[sympy.Expr]) -> sympy.Expr:
+    return next((term.as_coeff_Mul()[0] for term in reversed(terms) if term != 0), sympy.S.Zero)
+
+
+def _on_an_edge(model: Definition, part: Formula, own: sympy.Expr, other: sympy.Expr) -> sympy.Expr:
+    """A group observable, where the group is a node and its neighbour."""
+    itself = {"s": own, "nb": own} | {f"nb.{name}": symbol(name) for name in ["degree", *model.node]}
+
+    def fold(kind: str, body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
+        return (sympy.Mul if kind == "prod" else sympy.Add)(body(itself), body({"s": other, "nb": other}))
+
+    return build(part, state_values(model), None, fold)
+
+
 def analyse(model: Definition) -> Dynamics:
     scope, names = state_values(model), list(model.states)
     values = list(scope.values())
     summands: dict[tuple[sympy.Expr, ...], int] = {}
 
-    def summation(body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
+    of_group = {GROUP_SIZE: symbol(GROUP_SIZE)}
+
+    def fold(kind: str, body: Callable[[Scope], sympy.Expr], names: Sequence[str] = ("nb",)) -> sympy.Expr:
+        theirs = {} if kind == "each" else {name: symbol(f"nb.{name}") for name in model.member}
+        terms = [body(theirs | dict.fromkeys(names, value)) for value in values]
+        if kind == "prod":
+            return GroupProduct(*terms)
+        factor = _leading_factor(terms)
+        return factor and factor * GroupTotal(*(term / factor for term in terms))
+
+    def summation(body: Callable[..., sympy.Expr]) -> sympy.Expr:
         """Sums that differ by a constant factor are one sum."""
-        terms = [body({"nb": value}) for value in values]
-        factor = next((term.as_coeff_Mul()[0] for term in reversed(terms) if term != 0), None)
-        if factor is None:
-            return sympy.S.Zero
-        return factor * SUMS[summands.setdefault(tuple(term / factor for term in terms), len(summands))]
+        terms = [*(body({"nb": value}) for value in values), body(of_group, fold)]
+        factor = _leading_factor(terms[:-1]) or _leading_factor(terms)
+        return factor and factor * SUMS[summands.setdefault(tuple(term / factor for term in terms), len(summands))]
 
     rates = {}
     for source, target in permutations(range(len(names)), 2):
@@ -158,11 +191,18 @@ def analyse(model: Definition) -> Dynamics:
         parts = model.observed(kind)
         return {name: [build(part, {**scope, **case}) for case in cases] for name, part in parts.items()}
 
+    parts, of_all = model.observed("group"), partial(fold, names=("nb", "s"))
     return Dynamics(
         model,
         tuple(rates),
         tuple(rates.values()),
-        tuple(summands),
+        tuple(terms[:-1] for terms in summands),
         tables("node", [{"s": s} for s in values]),
-        tables("edge", [{"s": s, "nb": nb} for s in values for nb in values]),
+        tables("edge", [{"s": s, "nb": nb} for s in values for nb in values])
+        | {name: [_on_an_edge(model, part, s, nb) for s in values for nb in values] for name, part in parts.items()},
+        tuple(terms[-1] for terms in summands),
+        {
+            name: build(part, scope | of_group, None, lambda kind, body: fold(kind, body, "s"))
+            for name, part in parts.items()
+        },
     )

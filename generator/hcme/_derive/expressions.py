@@ -8,7 +8,8 @@ import sympy
 from sympy.core.symbol import Str
 
 from .._model.definition import Formula
-from .._model.syntax import Term, located
+from .._model.syntax import FOLDS, Term, located
+from .._names import GROUP_SIZE, NEIGHBOURS
 from .functions import AtMost, Binomial, Choice, Comparison, Equal, Greatest, Least, Less, Lookup, Remainder, Unequal
 from .notation import keep_order
 
@@ -16,8 +17,15 @@ MAX_EXPONENT = 1000
 MAX_BITS = 4000
 
 Scope = Mapping[str, sympy.Expr]
-# Turns a sum's body, as a function of the neighbour's names, into an expression.
-Summation = Callable[[Callable[[Scope], sympy.Expr]], sympy.Expr]
+# Turns the body of "prod", "total" or "each", as a function of a member's names, into an expression.
+Folding = Callable[[str, Callable[[Scope], sympy.Expr]], sympy.Expr]
+# Turns a sum's body into an expression. The body takes the neighbour's names, or a group's names and a Folding.
+Summation = Callable[[Callable[..., sympy.Expr]], sympy.Expr]
+
+
+def of_a_pair(kind: str, body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
+    """An edge has one other member, whose names are known already."""
+    return body({})
 
 
 def _truth(value: sympy.Expr) -> sympy.Expr:
@@ -85,7 +93,7 @@ def symbol(name: str) -> sympy.Symbol:
     return sympy.Symbol(name)
 
 
-def build(formula: Formula, scope: Scope, summation: Summation | None = None) -> sympy.Expr:
+def build(formula: Formula, scope: Scope, summation: Summation | None = None, fold: Folding = of_a_pair) -> sympy.Expr:
     """Names that `scope` does not bind become symbols. A defined name that it binds is not written out."""
 
     def visit(term: Term, scope: Scope) -> sympy.Expr:
@@ -93,13 +101,20 @@ def build(formula: Formula, scope: Scope, summation: Summation | None = None) ->
             return scope[term.text] if term.text in scope else symbol(term.text)
         if term.operation == "defined":
             inner = replace(formula, where=f"{formula.where}: in {term.text}", text=term.source, term=term.operands[0])
-            return scope[term.text] if term.text in scope else build(inner, scope, summation)
+            return scope[term.text] if term.text in scope else build(inner, scope, summation, fold)
         if term.operation == "series":
             return Lookup(Str(term.text), visit(term.operands[0], scope))
         if term.operation in ("sum", "mean"):
             assert summation is not None
-            total = summation(lambda neighbour: visit(term.operands[0], {**scope, **neighbour}))
-            return total if term.operation == "sum" else total / Greatest(scope.get("degree", symbol("degree")), 1)
+            body = replace(formula, term=term.operands[0])
+            total = summation(lambda names, fold=of_a_pair: build(body, {**scope, **names}, None, fold))
+            count = NEIGHBOURS if body.term.operation == "each" else "degree"
+            count = scope.get(count, scope.get("degree", symbol(count)))
+            return total if term.operation == "sum" else total / Greatest(count, 1)
+        if term.operation in (*FOLDS, "each"):
+            return fold(term.operation, lambda member: visit(term.operands[0], {**scope, **member}))
+        if term.operation == "size":
+            return scope.get(GROUP_SIZE, sympy.Integer(2))
         if term.operation == "if":
             # The branch not taken may be undefined for this state, as in if(s > 0, 1 / s, 0).
             condition = visit(term.operands[0], scope)

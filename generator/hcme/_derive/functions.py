@@ -133,3 +133,17 @@ class Lookup(sympy.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         text = rf"{printer._print(sympy.Symbol(self.args[0].name))}\left({printer._print(self.args[1])}\right)"
         return f"{{{text}}}^{{{exp}}}" if exp else text
+
+
+class Fold(sympy.Function):
+    """Over a group's members, of the argument for each one's state."""
+
+    is_number = False
+
+
+class GroupProduct(Fold):
+    pass
+
+
+class GroupTotal(Fold):
+    pass

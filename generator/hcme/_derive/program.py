@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from .._names import NEIGHBOURS
 from .._sets.census import census
 from .._sets.counts import cell_count
 from .._sets.degree_ledger import DegreeLedger
@@ -134,6 +135,7 @@ class Program:
         """The neighbours' quantities are the node's own, and a model that needs their degree has just one."""
         degrees = self.ledger.degrees
         known = {"degree": sympy.Integer(degrees[node]), "nb.degree": sympy.Integer(degrees[-1])}
+        known[NEIGHBOURS] = known["degree"]
         known |= {f"nb.{name}": sympy.Symbol(name) for name in self.dynamics.model.node}
         return sympy.S(value.xreplace({sympy.Symbol(name): each for name, each in known.items()}))
 

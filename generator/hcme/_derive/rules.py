@@ -5,25 +5,41 @@ from collections.abc import Callable
 import sympy
 
 from .._model.definition import Definition, Flow
-from .._model.syntax import Term
+from .._model.syntax import FOLDS, Term
+from .._names import GROUP_SIZE, NEIGHBOURS
 from .compact import OTHER, node_rate, sigma
 from .dynamics import state_values
-from .expressions import Scope, build, symbol
+from .expressions import Folding, Scope, Summation, build, symbol
 from .functions import Equal
 from .notation import At, Glyph, State, equation, rate, total
 
 
 def _scopes(model: Definition) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
-    """The names of node i, and those of its neighbour k."""
+    """The names of node i, and those of its neighbour k and of their edge, or of their group g."""
     of_node = {name: State(name) for name in model.states} | {name: At(symbol(name), Glyph("i")) for name in model.node}
     of_node |= {name: symbol(name) for name in model.defined} | {"s": sigma("i"), "degree": Glyph(r"|\partial i|")}
-    of_edge = {name: At(symbol(name), Glyph("ik")) for name in model.edge}
+    of_edge = {name: At(symbol(name), Glyph("g" if model.for_groups else "ik")) for name in model.edge}
     of_edge |= {f"nb.{name}": At(symbol(name), Glyph("k")) for name in model.node}
-    return of_node, of_edge | {"nb": sigma("k"), "nb.degree": Glyph(r"|\partial k|")}
+    of_edge |= {"nb": sigma("k"), "nb.degree": Glyph(r"|\partial k|")}
+    if model.for_groups:
+        of_node |= {"degree": Glyph("d_{i}"), NEIGHBOURS: Glyph(r"\sum_{g \ni i} (|g| - 1)")}
+        of_edge |= {name: At(symbol(name), Glyph("gi")) for name in model.member}
+        of_edge |= {"nb.degree": Glyph("d_{k}"), GROUP_SIZE: Glyph("|g|")}
+    return of_node, of_edge
 
 
-def _over_neighbours(model: Definition) -> Callable[[Callable[[Scope], sympy.Expr]], sympy.Expr]:
-    return lambda body: total(r"k \in \partial i", body(_scopes(model)[1]))
+def _over_members(model: Definition, members: str = r"g \setminus i") -> Folding:
+    def fold(kind: str, body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
+        theirs = {} if kind == "each" else {name: At(symbol(name), Glyph("gk")) for name in model.member}
+        over = total(rf"k \in {members}", body(theirs), "prod" if kind == "prod" else "sum")
+        return over if model.for_groups else body({})
+
+    return fold
+
+
+def _over_neighbours(model: Definition) -> Summation:
+    over = r"g \ni i" if model.for_groups else r"k \in \partial i"
+    return lambda body: total(over, body(_scopes(model)[1], _over_members(model)))
 
 
 def constants(model: Definition) -> dict[str, sympy.Expr]:
@@ -32,7 +48,7 @@ def constants(model: Definition) -> dict[str, sympy.Expr]:
     def is_constant(term: Term) -> bool:
         if term.operation == "name":
             return term.text in (*model.parameters, "t")
-        return term.operation not in ("sum", "mean") and all(map(is_constant, term.operands))
+        return term.operation not in ("sum", "mean", "size", *FOLDS) and all(map(is_constant, term.operands))
 
     return {name: symbol(name) for name, formula in model.defined.items() if is_constant(formula.term)}
 
@@ -42,7 +58,8 @@ def definition_equations(model: Definition) -> list[sympy.Eq]:
     equations = []
     for name, formula in model.defined.items():
         scope = {key: value for key, value in (of_node | of_edge).items() if key != name}
-        equations.append(equation(symbol(name), build(formula, scope | {"new": OTHER}, _over_neighbours(model))))
+        value = build(formula, scope | {"new": OTHER}, _over_neighbours(model), _over_members(model))
+        equations.append(equation(symbol(name), value))
     return equations
 
 
@@ -75,12 +92,15 @@ def counted_rate_equations(model: Definition, degree: sympy.Expr, letter: str) -
 
 def observable_equations(model: Definition) -> list[sympy.Eq]:
     of_node, of_edge = _scopes(model)
-    ranges, equations = {"node": "i", "edge": "(i,k)"}, []
+    ranges, equations = {"node": "i", "edge": "(i,k)", "group": "g"}, []
+    scopes = {kind: of_node | of_edge for kind in ranges}
+    scopes["group"]["s"] = sigma("k")
     for name, parts in model.observables.items():
         if isinstance(parts, Flow):
             equations.append(_flow_equation(name, parts))
         else:
-            sums = [total(ranges[kind], build(part, of_node | of_edge)) for kind, part in parts.items()]
+            fold = _over_members(model, "g")
+            sums = [total(ranges[kind], build(part, scopes[kind], None, fold)) for kind, part in parts.items()]
             equations.append(equation(State(name), sympy.Add(*sums) / Glyph("N")))
     return equations
 

@@ -7,6 +7,7 @@ import sympy
 
 from .._derive.dynamics import SUMS, Dynamics, balance, closed_rate, donor_weight, names_in
 from .._derive.notation import TIME
+from .._names import NEIGHBOURS
 from .names import identifiers
 from .printers import Code, CPrinter, IntervalPrinter, NumpyPrinter
 
@@ -63,7 +64,9 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
     model = dynamics.model
     terms = [term for by_state in dynamics.summands for term in by_state]
     timed_terms = [term for term in terms if term.has(TIME)]
-    observed = [value for table in dynamics.edge_observables.values() for value in table]
+    terms += dynamics.group_summands
+    observed = [*sympy.flatten(dynamics.edge_observables.values()), *dynamics.group_observables.values()]
+    of_neighbours = {f"nb.{name}" for name in ["degree", *model.node]}
 
     def function(value: Any) -> Function:
         spelled = identifiers(names_in(sympy.flatten(value.values() if isinstance(value, dict) else value)))
@@ -84,6 +87,8 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
         "drives": function(dynamics.drives),
         "node_observables": function(dynamics.node_observables),
         "edge_observables": function(dynamics.edge_observables),
+        "group_summands": function(dynamics.group_summands),
+        "group_observables": function(dynamics.group_observables),
         "series": [(each.times, each.values, each.between == "steps") for each in model.series.values()],
         "process": {
             "name": model.name,
@@ -92,7 +97,9 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "parameters": dict(model.parameters),
             "node": dict(model.node),
             "edge": dict(model.edge),
+            "member": dict(model.member),
             "observables": Code("OBSERVABLES"),
+            "linear": dynamics.linear,
             "nonlinear": dynamics.nonlinear,
             "nonlinear_sums": dynamics.nonlinear_sums,
             "timed": dynamics.timed,
@@ -101,7 +108,7 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "entangled": dynamics.entangled,
             "timed_names": names_in([*(dynamics.rates if dynamics.entangled else dynamics.drives), *timed_terms]),
             "sum_names": names_in(terms),
-            "of_neighbours": tuple(name for name in names_in([*terms, *observed]) if name.startswith("nb.")),
+            "of_neighbours": tuple(name for name in names_in([*terms, *observed]) if name in of_neighbours),
             "flows": dynamics.flows,
         },
     }
@@ -111,15 +118,15 @@ def lower_simulator(dynamics: Dynamics) -> dict[str, Any]:
     """The rates in C. x[] holds a node's parameters, quantities and degree, and e[] an edge's quantities."""
     model, time = dynamics.model, sympy.Symbol("t")
     on_edges = names_in(term for a in dynamics.timed_sums for term in dynamics.summands[a])
-    on_edges = tuple(name for name in on_edges if name in model.edge or name.startswith("nb."))
-    names = {name: f"x[{place}]" for place, name in enumerate([*model.parameters, *model.node, "degree"])}
+    on_edges = tuple(name for name in on_edges if name in (*model.edge, *model.member) or name.startswith("nb."))
+    names = {name: f"x[{place}]" for place, name in enumerate([*model.parameters, *model.node, "degree", NEIGHBOURS])}
     names |= {name: f"e[{place}]" for place, name in enumerate(on_edges)} | {"t": "t"}
     point = CPrinter(names.__getitem__, model.series)
     span = IntervalPrinter(names.__getitem__, model.series, {time, *(SUMS[a] for a in dynamics.timed_sums)})
     return {
         "q": dynamics.q,
         "sum_count": len(dynamics.summands),
-        "node_width": len(model.parameters) + len(model.node) + 1,
+        "node_width": len(model.parameters) + len(model.node) + 2,
         "on_edges": on_edges,
         "series": list(model.series.values()),
         "timed": dynamics.timed,

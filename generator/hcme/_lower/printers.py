@@ -10,7 +10,7 @@ import sympy
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from .._derive.functions import Comparison, Extreme, Lookup
+from .._derive.functions import Comparison, Extreme, Fold, GroupProduct, Lookup
 
 
 class Code(str):
@@ -47,6 +47,9 @@ class _Printer(StrPrinter):
             return f"{expression.base.label.name}[{expression.indices[0]}]"
         if isinstance(expression, Lookup):
             return self.look_up(self.series.index(expression.args[0].name), expression.args[1])
+        if isinstance(expression, Fold):
+            name = "_prod" if isinstance(expression, GroupProduct) else "_total"
+            return f"{name}({', '.join(map(self._print, expression.args))})"
         if isinstance(expression, Comparison):
             return self.compare(expression.sign, *expression.args)
         if isinstance(expression, Extreme):

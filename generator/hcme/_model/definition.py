@@ -42,6 +42,7 @@ class Definition:
     defined: Mapping[str, Formula]
     series: Mapping[str, Series]
     symbols: Mapping[str, str]
+    member: Mapping[str, float]
 
     def observed(self, kind: str) -> dict[str, Formula]:
         """The observables' parts of one kind, such as "node"."""
@@ -50,11 +51,15 @@ class Definition:
     @property
     def defaults(self) -> dict[str, float]:
         """Everything that a run may set."""
-        return {**self.parameters, **self.node, **self.edge}
+        return {**self.parameters, **self.node, **self.edge, **self.member}
 
     @property
     def jump_count(self) -> int:
         return sum(self.rule(*jump) is not None for jump in permutations(self.states, 2))
+
+    @property
+    def for_groups(self) -> bool:
+        return bool(self.member or self.observed("group")) or self.uses("prod()", "total()", "size()")
 
     def uses(self, *words: str) -> bool:
         """Whether a rate or an observable has one of these names or operations."""
@@ -83,6 +88,7 @@ class Definition:
             "parameters": {name: repr(value) for name, value in self.parameters.items()},
             "node": {name: repr(value) for name, value in self.node.items()},
             "edge": {name: repr(value) for name, value in self.edge.items()},
+            "member": {name: repr(value) for name, value in self.member.items()},
             "series": {
                 name: f"{{ times = {list(it.times)}, values = {list(it.values)}, between = {_quoted(it.between)} }}"
                 for name, it in self.series.items()

@@ -18,18 +18,10 @@ from .symbols import check_symbol
 from .syntax import Vocabulary, is_name, parse
 
 MAX_STATES = 32
-_KEYS: tuple[str, ...] = (
-    "format",
-    "name",
-    "description",
-    "states",
-    "parameters",
-    "node",
-    "edge",
-    "rates",
-    "observables",
+_KEYS = (
+    *("format", "name", "description", "states", "parameters", "node", "edge", "member", "rates", "observables"),
+    *("define", "series", "symbols"),
 )
-_KEYS += ("define", "series", "symbols")
 _RESERVED = ("s", "new", "nb", "t", "degree")
 
 
@@ -55,15 +47,17 @@ class Model:
         define: Mapping[str, Any] | None = None,
         series: Mapping[str, Mapping[str, Any]] | None = None,
         symbols: Mapping[str, str] | None = None,
+        member: Mapping[str, float] | None = None,
     ) -> None:
         self.name, self.description = _line("name", name), _line("description", description)
         self.states = _states(states)
         self.parameters = _numbers("parameters", parameters)
         self.node = _numbers("node", node)
         self.edge = _numbers("edge", edge)
+        self.member = _numbers("member", member)
         self._series = {_name("series", key): check_series(key, it) for key, it in _table("series", series).items()}
         self._defined = {_name("define", key): _text(key, it) for key, it in _table("define", define).items()}
-        names = [*self.states, *self.parameters, *self.node, *self.edge, *self._series, *self._defined]
+        names = [*self.states, *self.parameters, *self.node, *self.edge, *self.member, *self._series, *self._defined]
         _check_distinct(names)
         defined = {key: self._definition_of(key) for key in self._defined}
         self._rules: dict[tuple[str, str], Formula] = {}
@@ -80,7 +74,7 @@ class Model:
         for key in latex.keys() - {*names, *observed}:
             raise ValueError(f"symbols: {unknown('name', key, [*names, *observed])}")
         tables: Any = map(dict, (self.states, self.parameters, self.node, self.edge))
-        checked: Any = *tables, self._rules, observed, defined, self._series, latex
+        checked: Any = *tables, self._rules, observed, defined, self._series, latex, dict(self.member)
         self._definition = Definition(self.name, self.description, *checked)
 
     def _jump(self, field: str, key: Any) -> tuple[str, str]:
@@ -101,36 +95,49 @@ class Model:
         where = f'rate "{" -> ".join(jump)}"'
         if jump in self._rules:
             raise ValueError(f"{where} is given twice")
-        self._rules[jump] = self._formula(where, rate, ["new"], self._of_neighbours)
+        self._rules[jump] = self._formula(where, rate, [*self._of_node, "new"], self._in_sum)
 
     @property
-    def _of_neighbours(self) -> list[str]:
-        return ["nb", *self.edge, *(f"nb.{name}" for name in ["degree", *self.node])]
+    def _of_node(self) -> list[str]:
+        return [*self.node, "s", "degree"]
+
+    @property
+    def _of_neighbour(self) -> list[str]:
+        return ["nb", *(f"nb.{name}" for name in ["degree", *self.node])]
+
+    @property
+    def _in_sum(self) -> list[str]:
+        return [*self._of_neighbour, *self.edge, *self.member]
 
     def _definition_of(self, name: str) -> Formula:
         """Where it is used decides what it may name, so here it may name all."""
-        return self._formula("define", name, ["new", *self._of_neighbours], [])
+        return self._formula("define", name, [*self._of_node, "new", *self._in_sum], [], [])
 
     def _observable(self, name: str, parts: Any) -> dict[str, Formula] | Flow:
         where = f"observable {name!r}"
         if isinstance(parts, Mapping) and list(parts) in (["flux"], ["cumulative"]):
             ((kind, jump),) = parts.items()
             return Flow(kind, *self._jump(where, jump))
-        reach = {"node": [], "edge": self._of_neighbours}
-        if not isinstance(parts, Mapping) or not parts or not set(parts) <= set(reach):
+        reach = {
+            "node": self._of_node,
+            "edge": [*self._of_node, *self._of_neighbour, *self.edge],
+            "group": [*self.edge],
+        }
+        if not isinstance(parts, Mapping) or not parts or not set(parts) <= set(reach) or {"edge", "group"} <= {*parts}:
             raise ValueError(
-                f'{where}: write it as {{ node = "…" }}, {{ edge = "…" }} or both; or as {{ flux = "A -> B" }} or '
-                '{ cumulative = "A -> B" }'
+                f'{where}: write it as {{ node = "…" }}, {{ edge = "…" }} or both, with group in place of edge if need '
+                'be; or as { flux = "A -> B" } or { cumulative = "A -> B" }'
             )
-        return {kind: self._formula(where, parts[kind], reach[kind], None) for kind in sorted(parts)}
+        in_fold = {"group": ["s", *self._of_neighbour, *self.member]}
+        return {kind: self._formula(where, parts[kind], reach[kind], None, in_fold.get(kind)) for kind in sorted(parts)}
 
-    def _formula(self, where: str, value: Any, extra: list[str], in_sum: list[str] | None) -> Formula:
-        names = [*self.states, *self.parameters, *self.node, "s", "t", "degree", *extra]
-        text = _text(where, value)
+    def _formula(
+        self, where: str, value: Any, extra: list[str], in_sum: list[str] | None, in_fold: list[str] | None = None
+    ) -> Formula:
+        names, text = [*self.states, *self.parameters, "t", *extra], _text(where, value)
         try:
-            return Formula(
-                where, text, parse(text, Vocabulary(names, in_sum, self.states, self._series, self._defined))
-            )
+            words = Vocabulary(names, in_sum, self.states, self._series, self._defined, in_fold)
+            return Formula(where, text, parse(text, words))
         except ValueError as error:
             raise ValueError(f"{where}: {error}") from None
 

@@ -17,9 +17,10 @@ MAX_EXPANDED_TOKENS = 10_000
 # The fewest and the most arguments.
 ARITY = {
     **dict.fromkeys(["exp", "log", "sqrt", "abs", "sign", "floor", "ceil", "heaviside"], (1, 1)),
-    **dict.fromkeys(["sin", "cos", "sinh", "cosh", "tanh", "sum", "mean"], (1, 1)),
+    **dict.fromkeys(["sin", "cos", "sinh", "cosh", "tanh", "sum", "mean", "prod", "total"], (1, 1)),
     **{"count": (1, MAX_TOKENS), "binomial": (2, 2), "if": (3, 3), "min": (2, MAX_TOKENS), "max": (2, MAX_TOKENS)},
 }
+FOLDS = ("prod", "total")
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -34,6 +35,7 @@ class Term:
     """A number, a name, or an operation on `operands`. `place` is its offset in the text.
 
     A "defined" term has a name as its `text`, and as its operand what the text `source` says in this place.
+    A sum runs over groups. If its body names a neighbour outside any fold, it is wrapped in "each" other member.
     """
 
     operation: str
@@ -45,13 +47,17 @@ class Term:
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """An expression may use `names`, and inside a sum `in_sum` too. With `in_sum` None there are no sums."""
+    """An expression may use `names`, and inside a sum `in_sum` too. With `in_sum` None there are no sums.
+
+    The folds prod and total stand inside sums; with `in_fold`, they may also stand alone, and use those names.
+    """
 
     names: Collection[str]
     in_sum: Collection[str] | None
     states: Collection[str] = ()
     series: Collection[str] = ()
     defined: Mapping[str, str] = field(default_factory=dict)
+    in_fold: Collection[str] | None = None
 
 
 def is_name(text: object) -> bool:
@@ -75,7 +81,7 @@ class _Parser:
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
         self.words, self.names, self.in_sum = vocabulary, vocabulary.names, vocabulary.in_sum
         self.depth = self.expanded = 0
-        self.summing = False
+        self.summing = self.folding = False
         self.defining: list[str] = []
         self.begin(text)
 
@@ -217,7 +223,8 @@ class _Parser:
         return self.call(word, place) if self.word == "(" else self.name(word, place)
 
     def name(self, word: str, place: int) -> Term:
-        if word in self.names or (self.summing and word in (self.in_sum or ())):
+        reach = (self.in_sum if self.summing else self.words.in_fold if self.folding else None) or ()
+        if word in self.names or word in reach:
             return Term("name", place, text=word)
         if word in self.words.series:
             return Term("series", place, (Term("name", place, text="t"),), word)
@@ -225,6 +232,12 @@ class _Parser:
             return self.definition(word, place)
         if word in (self.in_sum or ()):
             raise self.error(f"{word!r} belongs to a neighbour or an edge, so it must be inside sum(…)", place)
+        if word in (self.words.in_fold or ()):
+            raise self.error(f"{word!r} belongs to a member, so it must be inside prod(…) or total(…)", place)
+        if word == "size":
+            if not self.summing and self.words.in_fold is None:
+                raise self.error("'size' belongs to a group, so it must be inside sum(…)", place)
+            return Term("size", place)
         if word == "pi":
             return Term("pi", place)
         known = [*self.names, *(self.in_sum or ()), *self.words.series, *self.words.defined]
@@ -253,12 +266,18 @@ class _Parser:
                 f"unknown function {function!r}{hint}" if hint else unknown("function", function, ARITY), place
             )
         sums = function in ("sum", "count", "mean") and not of_data
-        if sums and (self.summing or self.in_sum is None):
+        folds = function in FOLDS and not of_data
+        if sums and (self.summing or self.folding or self.in_sum is None):
             raise self.error(f"{function}(…) cannot stand inside a sum or an observable", place)
+        if folds and (self.folding or not (self.summing or self.words.in_fold is not None)):
+            where = "directly inside sum(…) or a group observable"
+            raise self.error(f"{function}(…) runs over the members of a group, so it must stand {where}", place)
         self.summing |= sums
+        self.folding |= folds
         self.take()
         operands = self.listed(")")
         self.summing &= not sums
+        self.folding &= not folds
         fewest, most = (1, 1) if of_data else ARITY[function]
         if not fewest <= len(operands) <= most:
             wanted = fewest if fewest == most else "two or more"
@@ -277,6 +296,13 @@ class _Parser:
             notify(
                 f"in {self.text!r:.80}, {body.text} is the value of that state; its neighbours are count({body.text})"
             )
+        outer = [body]
+        for term in outer:
+            outer += () if term.operation in FOLDS else term.operands
+        if any(term.operation == "name" and term.text.partition(".")[0] == "nb" for term in outer):
+            if any(term.operation in FOLDS for term in outer):
+                raise self.error("this sum has prod(…) or total(…), so each nb in it must be inside one of them", place)
+            body = Term("each", place, (body,))
         return Term("mean" if function == "mean" else "sum", place, (body,))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._graphs.objects import settings_by_label
-from .._names import unknown
+from .._names import NEIGHBOURS, unknown
 from .._sets.network import Graph
 from .spans import Span, as_span
 
@@ -25,7 +25,7 @@ class Process:
     """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
 
     `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
-    `nonlinear` lists the jumps that are not linear in the sums, and `nonlinear_sums` the sums that they use.
+    `linear` and `nonlinear` list the jumps that depend on the sums, and `nonlinear_sums` the sums that the latter use.
     `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
     not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
     `of_neighbours` are names such as nb.degree, and `flows` the observables that count jumps, with their kinds.
@@ -37,12 +37,16 @@ class Process:
     parameters: Mapping[str, float]
     node: Mapping[str, float]
     edge: Mapping[str, float]
+    member: Mapping[str, float]
     summands: Callable[[Values], list[list[Any]]]
     rates: Callable[[Values, Any], list[Any]]
     drives: Callable[[Values], list[Any]]
     node_observables: Callable[[Values], dict[str, list[Any]]]
     edge_observables: Callable[[Values], dict[str, list[Any]]]
+    group_summands: Callable[..., list[Any]]
+    group_observables: Callable[..., dict[str, Any]]
     observables: tuple[str, ...]
+    linear: tuple[int, ...]
     nonlinear: tuple[int, ...]
     nonlinear_sums: tuple[int, ...]
     timed: bool
@@ -56,7 +60,7 @@ class Process:
 
     @cached_property
     def defaults(self) -> dict[str, float]:
-        return {**self.parameters, **self.node, **self.edge}
+        return {**self.parameters, **self.node, **self.edge, **self.member}
 
 
 def finite(name: str, value: Any) -> np.ndarray:
@@ -106,6 +110,7 @@ class Rates:
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
         self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
         self.of_node["degree"] = graph.degrees.astype(float)
+        self.of_node[NEIGHBOURS] = self.of_node["degree"]
 
     def _set(self, name: str, setting: Any, default: float) -> None:
         process, graph = self.process, self.graph
@@ -121,7 +126,7 @@ class Rates:
             value = np.where(np.isnan(given), value, given)
         if value.ndim and (value == value[0]).all():
             value = value[0]
-        (self.of_edge if name in process.edge else self.of_node)[name] = value[()]
+        (self.of_edge if name in process.edge or name in process.member else self.of_node)[name] = value[()]
 
     def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
         when = t if isinstance(t, Span) else np.float64(t)
@@ -167,7 +172,7 @@ class Rates:
     def bad_rate(self, node: int, jump: int, rate: float, t: float) -> ValueError:
         source, target = (self.process.states[state] for state in self.process.jumps[jump])
         values = self.at_nodes(np.array(node), t) | self.settings
-        shown = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        shown = ", ".join(f"{name} = {value:g}" for name, value in values.items() if name != NEIGHBOURS)
         message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '
         message += f"{self.graph.labels[node]!r} ({shown}); a rate must be finite and not negative"
         if not np.isfinite(rate):

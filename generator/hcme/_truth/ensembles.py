@@ -34,7 +34,7 @@ class Draws:
             self.dropped.append(1 - len(edges.sources) / max(self.degrees.sum() // 2, 1))
         else:
             edges = random_regular(self.size, self.ensemble, rng)
-        own = {name: v[self.classes] for name, v in self.typical.of_node.items() if v.ndim and name != "degree"}
+        own = {name: v[self.classes] for name in self.typical.process.node if (v := self.typical.of_node[name]).ndim}
         return Rates(self.typical.process, Graph(edges, ()), self.typical.settings | own)
 
     def by_degree(self, graph: Graph, tallies: list[np.ndarray]) -> list[np.ndarray]:

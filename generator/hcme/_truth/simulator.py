@@ -5,6 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
+from .._names import NEIGHBOURS
 from .._runtime.breaks import find_breaks
 from .._runtime.process import Rates, stacked
 
@@ -25,7 +26,7 @@ class Simulator:
             # The simulation is right without the breaks; they only tighten its bounds.
             with suppress(ValueError):
                 stops = np.union1d(stops, find_breaks(rates, [], 0, times[-1]))
-        of_node = [rates.of_node[name] for name in [*process.parameters, *process.node, "degree"]]
+        of_node = [rates.of_node[name] for name in [*process.parameters, *process.node, "degree", NEIGHBOURS]]
         at_arcs = rates.at_arcs(arcs, 0)
         weights = [rates.observable_weights(t) for t in (times if process.timed_observables else times[:1])]
         self.names = [list(side) for side in weights[0]]
