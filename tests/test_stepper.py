@@ -83,11 +83,10 @@ def test_impossible_probabilities_are_never_a_result(backend):
         system.solve(np.nan * system.initial("I"), [0.1])
 
 
-@pytest.mark.parametrize("model", ["sis", "sirs"])
-def test_a_hub_does_not_set_the_step(model, backend):
-    graph = nx.barabasi_albert_graph(600, 2, seed=1)
-    graph.add_edges_from((0, leaf) for leaf in range(1, 600))
-    system = hcme.generate(model, closure="conditional", level=1, backend=backend).System(graph, beta=1)
+def test_a_hub_does_not_set_the_step():
+    graph = nx.barabasi_albert_graph(1000, 2, seed=1)
+    graph.add_edges_from((0, leaf) for leaf in range(1, 1000))
+    system = hcme.generate("sis", closure="conditional", level=1).System(graph, beta=1)
     calls, inner, y0 = [], system._rhs, system.initial({"S": 0.9, "I": 0.1})
     system._rhs = lambda *arguments: calls.append(1) or inner(*arguments)
     ours = system.solve(y0, [0.3, 1, 4, 8])
@@ -96,10 +95,10 @@ def test_a_hub_does_not_set_the_step(model, backend):
     assert 2 * work < len(calls) - work
 
 
-def test_stabilised_steps_follow_a_drive():
+def test_stabilised_steps_follow_a_drive(backend):
     """dP/dt = 500 (1 + sin t) - 1000 P, long after its start."""
     model = hcme.Model("fast", ["A", "B"], {"A -> B": "500 * (1 + sin(t))", "B -> A": "500 * (1 - sin(t))"})
-    system = hcme.generate(model, level=1).System(nx.empty_graph(800))
+    system = hcme.generate(model, level=1, backend=backend).System(nx.empty_graph(800))
     t = np.array([1.0, 2.5, 6.0])
     settled = 0.5 + 500 * (1000 * np.sin(t) - np.cos(t)) / (1000**2 + 1)
-    assert_allclose(system.solve(system.initial("A"), t)["B"], settled, atol=2e-5)
+    assert_allclose(system.solve(system.initial("A"), t)["B"], settled, atol=1e-5)

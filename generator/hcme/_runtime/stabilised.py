@@ -6,7 +6,7 @@ import numpy as np
 
 from .dormand_prince import DormandPrince
 from .problem import Rhs
-from .stabilised_weights import STAGE_COUNTS, scheme, stable_reach
+from .stabilised_weights import FOLLOWING, STAGE_COUNTS, scheme, stable_reach
 
 # The spectral radius is measured anew after so many steps, by perturbations of this size.
 REMEASURE, PROBE = 12, 1e-7
@@ -46,13 +46,16 @@ class Stabilised:
             target = pair[(len(method.recurrence) - number + 1) % 2]
             combine(target, now, 1.0, [h * slope, change, -change], [slopes[0], now, before], 0)
             before, now = now, target
-        for (time, weights), slope in zip(method.finish, slopes):
+        for (time, weights), out in zip(method.finish, slopes):
             if weights:
                 combine(own.trial, now, h, weights, slopes, 0)
-            rhs(t + time * h, own.trial if weights else now, slope)
+            rhs(t + time * h, own.trial if weights else now, out)
         combine(own.trial, now, h, method.result, slopes, 0)
         self.work += stages + 1
-        return float(self.vectors.error(own.trial, [h * w for w in method.error], slopes, own.rtol, own.atol))
+        limits = (own.rtol, own.atol), (0.0, (own.rtol + own.atol) / FOLLOWING)
+        return float(
+            max(self.vectors.error(own.trial, [h * w for w in method.error], slopes, *each) for each in limits)
+        )
 
     def steps(self, t: float, stops: np.ndarray, rhs: Rhs) -> Iterator[float]:
         """Each of `stops` ends a step. After a rejected step the time is given again."""

@@ -13,6 +13,9 @@ STAGE_COUNTS = (6, 7, 8, 9, 10, 12, 14, 16, 18, 21, 24, 28, 32, 37, 43, 50, 58, 
 # The estimate is an order lower than the step, and mostly sees fast modes, which the next step damps. With this
 # factor a whole run is about as accurate as with Dormand-Prince steps at the same tolerances.
 ERROR_SCALE = 0.003
+# A fast mode that follows a slow one keeps more of its error, though that does not add up. So the estimate, times this
+# further factor, is also held to rtol itself, as for a probability of 1.
+FOLLOWING = 16
 # The exact solution's weights on the eight rooted trees up to order 4.
 _EXACT = 1 / np.array([1, 2, 3, 6, 4, 8, 12, 24])
 
@@ -81,7 +84,7 @@ def scheme(stages: int) -> Scheme:
         if abs(step := np.linalg.lstsq(slopes, _EXACT - finish(table)[-1])[0]).max() < 1e-14:
             break
         table += step * min(1, 0.2 / abs(step).max())
-    rows = [[], *(row.tolist() for row in np.split(table, [1, 3, 6]))]
+    rows: list[list[float]] = [[], *(row.tolist() for row in np.split(table, [1, 3, 6]))]
     # A fifth slope gives an estimate of order 3 that the stiff components do not swamp.
     fifth = float(1 - start[0])
     points = [*finish(table)[:4], start + fifth * _slope_weights(start)]

@@ -37,8 +37,9 @@ class Switching:
             elif self.present is self.stabilised:
                 t = yield from self._stabilised_steps(t, end, rhs)
             else:
-                yield from self.present.steps(t, end, rhs)
-                t, self.ordinary.y[:] = end, self.present.y
+                implicit: Any = self.present
+                yield from implicit.steps(t, end, rhs)
+                t, self.ordinary.y[:] = end, implicit.y
 
     def _go_implicit(self, work: float) -> bool:
         """If so many right-hand sides lie ahead that Jacobians and their factors would cost less."""
