@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._notices import notify
+from .lists import Lists
 
 
 @dataclass(frozen=True)
@@ -49,25 +50,27 @@ class Network:
         return (self.start[nodes][:, None] + np.arange(degree)).astype(np.int32)
 
 
+def used_quantities(given: Mapping[str, np.ndarray], names: Collection[str]) -> dict[str, np.ndarray]:
+    for name in given:
+        if name not in names and not (given[name] == 1).all():
+            notify(f"the model has no edge quantity {name!r}, so the graph's is not used")
+    return {name: values for name, values in given.items() if name in names}
+
+
 class Graph:
     """A cleaned edge list on its network.
 
     Edge e runs from `sources[e]` to `targets[e]`, and its target hears it through the arc `edge_arc[e]`.
     An arc whose tail hears its head has that edge in `arc_edge`; any other has -1.
-    The shares are the weights of a node and of an edge in the means.
+    The shares are the weights of a node and of an edge in the means. An incidence is a place in `groups`.
     """
 
+    # Whether it is a hypergraph. If not, its groups are its links.
+    grouped = False
+
     def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
-        self.labels, self.directed, self.node_data = given.labels, given.directed, given.node_data
-        size = len(given.labels)
-        if not size:
-            raise ValueError("the graph has no nodes")
-        self.node_shares: Any = 1 / size
-        self.edge_shares: Any = 1 / size
-        for name in given.edge_data:
-            if name not in edge_names and not (given.edge_data[name] == 1).all():
-                notify(f"the model has no edge quantity {name!r}, so the graph's is not used")
-        data = {name: values for name, values in given.edge_data.items() if name in edge_names}
+        size, self.directed = self._take_nodes(given), given.directed
+        data = used_quantities(given.edge_data, edge_names)
         kept = self._distinct_edges(given, data)
         self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
         self.edge_data = {name: values[kept] for name, values in data.items()}
@@ -81,6 +84,15 @@ class Graph:
         self.arc_edge[self.edge_arc] = np.arange(len(kept))
         if not self.directed:
             self.arc_edge[network.reverse[self.edge_arc]] = np.arange(len(kept))
+
+    def _take_nodes(self, given: Any) -> int:
+        self.labels: Sequence[Hashable] = given.labels
+        self.node_data: Mapping[str, np.ndarray] = given.node_data
+        if not len(self.labels):
+            raise ValueError("the graph has no nodes")
+        self.node_shares: Any = 1 / len(self.labels)
+        self.edge_shares: Any = self.node_shares
+        return len(self.labels)
 
     def _keys(self, sources: np.ndarray, targets: np.ndarray, ordered: bool) -> np.ndarray:
         if not ordered:
@@ -111,6 +123,33 @@ class Graph:
     def degrees(self) -> np.ndarray:
         """What a model means by the degree: the neighbours that a node hears."""
         return np.bincount(self.network.tail[self.arc_edge >= 0], minlength=self.network.size)
+
+    @property
+    def neighbours(self) -> np.ndarray:
+        """How many a mean runs over."""
+        return self.degrees
+
+    @cached_property
+    def groups(self) -> Lists:
+        arcs = self.network.link_arc
+        return Lists.of_rows([np.stack([self.network.tail[arcs], self.network.head[arcs]], axis=1)], len(self.labels))
+
+    @cached_property
+    def stars(self) -> Lists:
+        """Each node with all that share a group with it."""
+        network, nodes = self.network, np.arange(len(self.labels))
+        return Lists.of(np.append(network.tail, nodes), np.append(network.head, nodes), len(nodes), len(nodes))
+
+    @cached_property
+    def arc_incidence(self) -> np.ndarray:
+        """The incidence of each arc's tail."""
+        network, links = self.network, np.empty(len(self.network.tail), dtype=np.int64)
+        links[network.link_arc] = links[network.reverse[network.link_arc]] = np.arange(len(network.link_arc))
+        return 2 * links + (network.tail > network.head)
+
+    @cached_property
+    def incidence_arc(self) -> np.ndarray:
+        return np.argsort(self.arc_incidence)
 
     @cached_property
     def places(self) -> dict[Hashable, int]:

@@ -90,22 +90,30 @@ def hub_budget(nodes: int) -> float:
     return max(1e8, min(1e6 * nodes, 1e9), 1e4 * nodes)
 
 
-def choose_cap(hierarchy: Hierarchy, network: Network, q: int, max_degree: int | None) -> int:
-    """The largest degree of an inner node: the one asked for, or the largest that keeps to the memory budget."""
+def check_cap(max_degree: int | None) -> int | None:
     if max_degree is not None and (max_degree < 0 or max_degree != int(max_degree)):
         raise ValueError(f"the maximum degree must be a whole number, 0 or more, not {max_degree!r}")
-    if hierarchy.level == 1:
-        return 0
-    if max_degree is not None:
-        return int(max_degree)
-    budget = hub_budget(network.size) / BYTES_PER_ODE
-    top = int(network.degree.max())
-    if top <= LOWEST_AUTOMATIC_CAP or count_odes(hierarchy, network, top, q) <= budget:
+    return None if max_degree is None else int(max_degree)
+
+
+def largest_cap(top: int, odes: Callable[[int], float], budget: float) -> int:
+    if top <= LOWEST_AUTOMATIC_CAP or odes(top) <= budget:
         return top
     cap = LOWEST_AUTOMATIC_CAP
-    while count_odes(hierarchy, network, cap + 1, q) <= budget:
+    while odes(cap + 1) <= budget:
         cap += 1
     return cap
+
+
+def choose_cap(hierarchy: Hierarchy, network: Network, q: int, max_degree: int | None) -> int:
+    """The largest degree of an inner node: the one asked for, or the largest that keeps to the memory budget."""
+    given = check_cap(max_degree)
+    if hierarchy.level == 1:
+        return 0
+    if given is not None:
+        return given
+    budget = hub_budget(network.size) / BYTES_PER_ODE
+    return largest_cap(int(network.degree.max()), lambda cap: count_odes(hierarchy, network, cap, q), budget)
 
 
 def average_bytes(orbits: float, axes: float, q: int, jumps: int) -> float:

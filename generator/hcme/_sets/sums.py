@@ -10,6 +10,19 @@ def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
+def runs(keys: np.ndarray) -> np.ndarray:
+    """Where each run of equal keys, none of them negative, begins."""
+    return np.flatnonzero(np.diff(keys, prepend=-1))
+
+
+def best_of(askers: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In each run of equal askers, the entries with the highest score, and their equal shares."""
+    first = runs(askers)
+    lengths = np.diff(first, append=len(askers))
+    best = scores == np.maximum.reduceat(scores, first).repeat(lengths)
+    return np.flatnonzero(best), 1 / np.add.reduceat(best.astype(int), first).repeat(lengths)[best]
+
+
 def distinct_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each distinct row first stands, and which of them each row is."""
     order = np.lexsort(table.T) if table.shape[1] else np.arange(len(table))
