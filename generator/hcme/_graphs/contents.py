@@ -16,13 +16,15 @@ MAX_NODES = 20_000_000
 
 @dataclass(frozen=True)
 class Request:
-    """The file, the quantities that the model reads, and what the user says of columns and direction."""
+    """The file, the quantities that the model reads, and what the user says of columns, direction and groups."""
 
     path: Path
     edge_names: Collection[str] = ()
     node_names: Collection[str] = ()
     columns: Sequence[str] | None = None
     directed: bool | None = None
+    member_names: Collection[str] = ()
+    groups: bool = False
 
     @property
     def bare_quantity(self) -> str:

@@ -13,6 +13,7 @@ from .._notices import notify
 from .._text import decode_text, read_bytes
 from .contents import Contents, Request, assemble
 from .edge_lists import read_edge_list
+from .group_files import read_group_lines
 
 # Each format's reader, its suffixes, and how its text begins.
 _FORMATS = {
@@ -21,6 +22,8 @@ _FORMATS = {
     "Matrix Market": ("matrix_market.read_matrix_market", ".mtx", r"(?i)%+ ?MatrixMarket"),
     "Pajek": ("pajek.read_pajek", ".net .paj", r"(?i)(%.*\n\s*)*+\*(vertices|network)\b"),
     "GML": ("gml.read_gml", ".gml", r"((#|Creator |Version ).*\n\s*)*+graph\s*\["),
+    "DIMACS CNF": ("group_files.read_cnf", ".cnf .wcnf", r"(c.*\n\s*)*+p\s+w?cnf\b"),
+    "HIF": ("group_files.read_hif", ".hif", r'(?s)\{.*"(incidences|network-type)"\s*:'),
     "DIMACS": ("neighbour_lists.read_dimacs", ".col .clq .dimacs .gr", r"(c\b.*\n\s*)*+p +[a-z]+ +\d+ +\d+"),
     "node-link JSON": ("node_link.read_node_link", ".json", r'\{\s*"'),
     "adjacency list": ("neighbour_lists.read_adjacency_list", ".adjlist .adj", r"#.*\n# GMT .*\n#.*\n"),
@@ -36,11 +39,16 @@ def read_graph(request: Request, encoding: str | None = None) -> Any:
     text = decode_text(request.path, data, encoding or (declared[1].decode() if declared else None))
     del data
     kind = _kind(request.path, name, text[:20_000].lstrip())
+    if kind == "node-link JSON" and (name.lower().endswith(".hif.json") or re.search(r'"incidences"\s*:', text)):
+        kind = "HIF"
+    if request.groups and kind not in (None, "DIMACS CNF", "HIF"):
+        raise ValueError(f"{request.path} is a {kind} file, and --groups is for text with a group on each line")
     if kind and request.columns:
         raise ValueError(f"{request.path} is a {kind} file, which has no columns for --columns to name")
     with _without_collection():
-        found = _parse(kind, request, text) if kind else read_edge_list(request, text)
-        graph = assemble(found, request)
+        plain = read_group_lines if request.groups else read_edge_list
+        found: Any = _parse(kind, request, text) if kind else plain(request, text)
+        graph = assemble(found, request) if isinstance(found, Contents) else found
     _note_look_alikes(graph.labels)
     return graph
 
@@ -54,7 +62,7 @@ def _kind(path: Path, name: str, start: str) -> str | None:
     return next(by_text, None) or next(by_name, None)
 
 
-def _parse(kind: str, request: Request, text: str) -> Contents:
+def _parse(kind: str, request: Request, text: str) -> Any:
     module, reader = _FORMATS[kind][0].split(".")
     try:
         return getattr(import_module(f".{module}", __package__), reader)(request, text)

@@ -12,8 +12,8 @@ from .._model.files import ModelLike, define
 from .._sets.network import EdgeList
 from .contents import Request
 from .formats import read_graph
+from .group_objects import as_network
 from .headers import column_names
-from .objects import as_edge_list
 from .random_graphs import draw, is_random
 
 
@@ -26,14 +26,16 @@ def graph(
     directed: bool | None = None,
     encoding: str | None = None,
     columns: str | Sequence[str] | None = None,
-) -> EdgeList:
+    groups: bool = False,
+) -> Any:
     """A graph for `System` and the other functions, from a file, a generator such as "er:N,c", or an object.
 
     `weights` is "pm1" to draw ±1, or "count" to weigh an edge by its rows. `model` names the quantities to read.
     `directed` overrides what the source declares, and `columns` says what a table's columns are.
+    With `groups`, a text file has a group on each line.
     """
     read = define(model) if model is not None else None
-    edge_names, node_names = (read.edge, read.node) if read else (["weight"], [])
+    edge_names, node_names, member_names = (read.edge, read.node, read.member) if read else (["weight"], [], ["sign"])
     if weights not in (None, "pm1", "count"):
         raise ValueError(f'the weights are "pm1" or "count", not {weights!r}')
     rng = np.random.default_rng(check_seed(seed))
@@ -42,11 +44,18 @@ def graph(
             raise ValueError(f"a random graph such as {source} is undirected, and has no columns")
         edges = draw(source, rng)
     elif isinstance(source, str | os.PathLike):
-        edges = read_graph(Request(Path(source), edge_names, node_names, column_names(columns), directed), encoding)
+        request = Request(Path(source), edge_names, node_names, column_names(columns), directed, member_names, groups)
+        edges = read_graph(request, encoding)
     else:
-        edges = as_edge_list(source, edge_names, node_names, column_names(columns), merging=weights != "count")
-        if directed is False or (directed and hasattr(source, "columns") and not edges.weighed_by):
-            edges = replace(edges, directed=directed)
+        edges = as_network(source, edge_names, node_names, columns=column_names(columns), merging=weights != "count")
+        framed = directed and hasattr(source, "columns") and not edges.weighed_by
+        if isinstance(edges, EdgeList) and (directed is False or framed):
+            edges = replace(edges, directed=bool(directed))
+    if not isinstance(edges, EdgeList):
+        if directed or columns or weights == "count":
+            raise ValueError("groups have no direction and no columns, and one that is repeated counts each time")
+        drawn = {"weight": rng.choice([-1.0, 1.0], len(edges.sizes))} if weights else {}
+        return replace(edges, group_data={**edges.group_data, **drawn}) if drawn else edges
     return _weighed(edges, weights, rng) if weights else edges
 
 

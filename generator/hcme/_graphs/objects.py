@@ -32,8 +32,8 @@ def as_edge_list(
             np.array([place[edge[0]] for edge in edges], dtype=np.int64),
             np.array([place[edge[1]] for edge in edges], dtype=np.int64),
             graph.is_directed(),
-            _attributes("edge", edges, {*edge_names, "weight"}, edge_names),
-            _attributes("node", nodes, node_names, node_names),
+            attribute_columns("edge", edges, {*edge_names, "weight"}, edge_names),
+            attribute_columns("node", nodes, node_names, node_names),
         )
     if len(getattr(graph, "shape", ())) != 2 or graph.shape[0] != graph.shape[1]:
         raise ValueError("the graph must be a networkx graph, a pandas frame, or a square NumPy or SciPy matrix")
@@ -97,7 +97,9 @@ def settings_by_label(settings: Any) -> dict[str, Any]:
     return {} if settings is None else {name: by_label(value) for name, value in settings.items()}
 
 
-def _attributes(kind: str, items: list[Any], names: Collection[str], used: Collection[str]) -> dict[str, np.ndarray]:
+def attribute_columns(
+    kind: str, items: list[Any], names: Collection[str], used: Collection[str]
+) -> dict[str, np.ndarray]:
     columns = {}
     for name in sorted(names):
         given = [number for number, item in enumerate(items) if name in item[-1]]

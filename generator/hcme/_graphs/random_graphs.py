@@ -10,6 +10,7 @@ import numpy as np
 
 from .._sets.network import EdgeList
 from .._sets.sizes import require_memory
+from .random_groups import poisson_groups, random_ksat, regular_groups
 
 _BYTES_PER_ITEM = 100
 
@@ -103,6 +104,9 @@ _GENERATORS: dict[str, tuple[str, Callable[..., Any]]] = {
     "rrg": ("rrg:N,K", random_regular),
     "ba": ("ba:N,m", barabasi_albert),
     "ws": ("ws:N,k,p", watts_strogatz),
+    "hyper-er": ("hyper-er:N,n,c", poisson_groups),
+    "hyper-rrg": ("hyper-rrg:N,n,K", regular_groups),
+    "ksat": ("ksat:N,K,alpha", random_ksat),
 }
 
 

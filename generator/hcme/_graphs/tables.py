@@ -58,7 +58,7 @@ class Table:
                 )
 
 
-def read_table(path: Path, text: str, label_columns: int) -> Table:
+def read_table(path: Path, text: str, label_columns: int, delimiter: str = "") -> Table:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
     lines = lines[bool(declared) :]
@@ -67,7 +67,7 @@ def read_table(path: Path, text: str, label_columns: int) -> Table:
         for _, line in lines[: 20 * _SAMPLE]
         if not _is_comment(line)
     ][:_SAMPLE]
-    delimiter = declared[1] if declared else _delimiter(sample, label_columns)
+    delimiter = declared[1] if declared else delimiter or _delimiter(sample, label_columns)
     table = Table(path, delimiter, [], [], {}, {})
     remaining = iter(lines)
     for number, line in remaining:
