@@ -133,6 +133,17 @@ def _edge_observables(v):
     return {"energy": [-weight, weight, weight, -weight]}
 
 
+def _group_summands(v, _prod, _total):
+    """What a group adds to each sum. A fold takes a member's term in each state."""
+    weight = v["weight"]
+    return [_total(-weight, weight)]
+
+
+def _group_observables(v, _prod, _total):
+    """Each observable's value for a group."""
+    return {}
+
+
 # ----------------------------------------------------------------------------------------------------------------------
 # The master equation of a moving node, and the closure
 # ----------------------------------------------------------------------------------------------------------------------
@@ -174,7 +185,9 @@ _PROCESS = Process(
     parameters={"T": 2.0},
     node={"h": 0},
     edge={"weight": 1},
+    member={},
     observables=OBSERVABLES,
+    linear=(),
     nonlinear=(0, 1),
     nonlinear_sums=(0,),
     timed=False,
@@ -190,6 +203,8 @@ _PROCESS = Process(
     drives=_drives,
     node_observables=_node_observables,
     edge_observables=_edge_observables,
+    group_summands=_group_summands,
+    group_observables=_group_observables,
 )
 
 

@@ -66,6 +66,7 @@
 The model's rates come first, and the method's sets last.
 """
 
+import numpy as np
 from hcme._runtime.average_system import AverageSystem
 from hcme._runtime.numpy_kernel import NumpyKernel
 from hcme._runtime.process import Process
@@ -137,6 +138,17 @@ def _edge_observables(v):
     return {"discordant": [0.0, 1.0, 1.0, 0.0]}
 
 
+def _group_summands(v, _prod, _total):
+    """What a group adds to each sum. A fold takes a member's term in each state."""
+    weight = v["weight"]
+    return [_total(0.0, weight)]
+
+
+def _group_observables(v, _prod, _total):
+    """Each observable's value for a group."""
+    return {}
+
+
 # ----------------------------------------------------------------------------------------------------------------------
 # The master equation of a moving node, and the closure
 # ----------------------------------------------------------------------------------------------------------------------
@@ -178,7 +190,9 @@ _PROCESS = Process(
     parameters={"beta": 0.4, "mu": 0.4},
     node={},
     edge={"weight": 1},
+    member={},
     observables=OBSERVABLES,
+    linear=(0,),
     nonlinear=(),
     nonlinear_sums=(),
     timed=False,
@@ -194,6 +208,8 @@ _PROCESS = Process(
     drives=_drives,
     node_observables=_node_observables,
     edge_observables=_edge_observables,
+    group_summands=_group_summands,
+    group_observables=_group_observables,
 )
 
 

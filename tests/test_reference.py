@@ -18,6 +18,15 @@ def write(name, rows):
     return name
 
 
+def write_groups(case):
+    content = {"nodes": [{"node": node} for node in case["nodes"]], "edges": [], "incidences": []}
+    for edge, (members, weight, signs) in enumerate(case["groups"]):
+        content["edges"].append({"edge": edge, "weight": weight})
+        content["incidences"] += [{"edge": edge, "node": n, "attrs": {"sign": s}} for n, s in zip(members, signs)]
+    Path("graph.hif.json").write_text(json.dumps(content))
+    return "graph.hif.json"
+
+
 @pytest.mark.parametrize(
     ("case", "backend"),
     [
@@ -46,7 +55,8 @@ def test_case(cli, case, backend):
     else:
         extra = case.get("node_data", {})
         rows = [[node, *start, *more] for node, start, *more in zip(case["nodes"], case["init"], *extra.values())]
-        words += ["--graph", write("graph.csv", [["source", "target", "weight"], *case["edges"]])]
+        edges = [["source", "target", "weight"], *case.get("edges", ())]
+        words += ["--graph", write_groups(case) if "groups" in case else write("graph.csv", edges)]
         words += ["--node-data", write("start.csv", [["node", *states, *extra], *rows])]
     times = ",".join(map(str, case["times"]))
     done = cli(f"run {model} --backend {backend} --rtol 1e-9 --atol 1e-12 --times {times} --nodes out.csv", *words)

@@ -30,7 +30,10 @@ from ._names import unknown
 from ._notices import notify
 from ._sets.census import check_average_fits
 from ._sets.degrees import Degrees, check_classes_fit
+from ._sets.hub_rules import check_hubs
 from ._sets.method import Method, check_degree
+from ._sets.network import Graph
+from ._sets.subsets import level_for_groups
 from ._sets.trees import Tree
 from ._text import check_writable, replacing, write_text
 
@@ -42,26 +45,39 @@ BACKENDS = ("cython", "numpy")
 
 
 def choose_method(
-    closure: str = "cavity",
+    closure: str | None = None,
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
     ensemble: Any = None,
+    loops: bool = False,
 ) -> Method:
+    """What is left open here can still be chosen to suit a graph with groups."""
     shape = read_shape(shape)
+    plain = closure != "cavity" and shape == "chain" and local == "full"
+    group_levels = () if not plain else (1, 2) if level is None else (level,)
+    closure = closure if closure is not None else "conditional" if loops else "cavity"
     if isinstance(shape, Tree):
         if level not in (None, shape.height(0)):
             raise ValueError(f"the shape has depth {shape.height(0)}, which is its level; leave out the level {level}")
         level = shape.height(0)
     over = read_ensemble(ensemble)
     degree, degrees = (None, over) if isinstance(over, Degrees) else (over, None)
-    return Method(closure, 2 if level is None else level, shape, local, degree, degrees)
+    return Method(closure, 2 if level is None else level, shape, local, degree, degrees, bool(loops), group_levels)
+
+
+def method_on(graph: Graph, q: int, method: Method, max_degree: int | None) -> Method:
+    """The method that a System takes on this graph."""
+    if not graph.grouped:
+        return method
+    level = level_for_groups(graph, q, method.group_levels, max_degree)
+    return choose_method(level=level, loops=True)
 
 
 def generate(
     model: ModelLike,
     *,
-    closure: str = "cavity",
+    closure: str | None = None,
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
@@ -69,15 +85,17 @@ def generate(
     backend: str | None = None,
     output: str | os.PathLike[str] | None = None,
     bare: bool = False,
+    loops: bool = False,
 ) -> "Module":
     """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
 
     `shape` is "chain", "regular", a file, or a tree. `ensemble` averages over random graphs: it is text such as
     "regular:3" or "er:3", {degree: share}, or a graph whose degrees are taken.
     `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
+    `closure` is "cavity", the default, or "conditional", which `loops` implies and which groups take.
     With `bare` the module holds only an ensemble's ODEs, and `output` may end in .py, .c or .m.
     """
-    method = choose_method(closure, level, shape, local, ensemble)
+    method = choose_method(closure, level, shape, local, ensemble, loops)
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
     defined = define(model)
@@ -96,7 +114,7 @@ def generate(
 def derive(
     model: ModelLike,
     *,
-    closure: str = "cavity",
+    closure: str | None = None,
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
@@ -104,22 +122,43 @@ def derive(
     degree: int | None = None,
     expand: bool = False,
     unclosed: bool = False,
+    loops: bool = False,
+    hubs: str | None = None,
 ) -> "Derivation":
     """The equations in SymPy, for any degree unless `degree` or `ensemble` fixes it.
 
     `expand` gives one equation for each state, with the model's rates put in. `unclosed` gives the exact ones.
+    With `hubs` = "counted", those of counted hubs follow. A model for groups gets its equations on groups.
     """
     from ._derive.dynamics import analyse
     from ._derive.hierarchy import derive_equations
     from ._emit.derivation import Derivation
 
-    method = choose_method(closure, level, shape, local, ensemble)
+    defined, method = define(model), choose_method(closure, level, shape, local, ensemble, loops)
+    on_pairs = method.average or degree is not None or expand or unclosed or hubs or method.level > 2
+    if defined.for_groups and method.group_levels and not on_pairs:
+        method = choose_method(level=method.level, loops=True)
+    check_hubs(hubs, method.level, method.loops or method.average)
     if degree is not None and method.average and degree != method.degree:
         raise ValueError(f"the degree {degree} contradicts the ensemble {ensemble}")
     check_degree(degree, method.shape)
-    dynamics = analyse(define(model))
+    dynamics = analyse(defined)
     _check_neighbours(dynamics.model, method)
-    return Derivation(derive_equations(dynamics, method, degree, expand, unclosed), dynamics)
+    return Derivation(derive_equations(dynamics, method, degree, expand, unclosed, hubs == "counted"), dynamics)
+
+
+def system_of(
+    module: Any, graph: Any, parameters: Any, max_degree: int | None, threads: int | None, hubs: str | None = None
+) -> Any:
+    """Through the module's public interface alone, which modules of every release share."""
+    settings = {**module.PARAMETERS, **dict(() if parameters is None else parameters.items())}
+    if graph is None:
+        check_hubs(hubs, 1, True)
+        return module.System(settings, threads=threads)
+    if module.FORMAT == 1 and (hubs == "counted" or hasattr(graph, "group_data")):
+        raise ValueError("this module is older than counted hubs and groups; generate it again")
+    newer = {"hubs": hubs} if module.FORMAT > 1 else {}
+    return module.System(graph, settings, max_degree=max_degree, threads=threads, **newer)
 
 
 def solve(
@@ -132,14 +171,10 @@ def solve(
     parameters: Any,
     max_degree: int | None,
     threads: int | None,
+    hubs: str | None = None,
     **options: Any,
 ) -> Any:
-    """One run of a module, through its public interface alone, which modules of every release share."""
-    settings = {**module.PARAMETERS, **dict(() if parameters is None else parameters.items())}
-    if graph is None:
-        system = module.System(settings, threads=threads)
-    else:
-        system = module.System(graph, settings, max_degree=max_degree, threads=threads)
+    system = system_of(module, graph, parameters, max_degree, threads, hubs)
     return system.solve(system.initial(init, exceptions), times, **options)
 
 
@@ -225,6 +260,11 @@ def command_line(model: ModelLike, method: Method, shape: Any, path: Path, *flag
     options, defaults = method.options(), Method().options() | {"level": None}
     if isinstance(method.shape, Tree):
         options["shape"] = Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"
+    flags = ("--loops", *flags) if options.pop("loops", False) else flags
+    if not method.average and not method.group_levels:
+        defaults["closure"] = None
+    if not method.average and len(method.group_levels) > 1:
+        defaults["level"] = method.level
     words = [word for key, value in options.items() if value != defaults[key] for word in (f"--{key}", str(value))]
     name = Path(model).name if isinstance(model, str | os.PathLike) else "MODEL.toml"
     return shlex.join(["hcme", "generate", name, *words, *flags, "-o", path.name])

@@ -1,5 +1,6 @@
 """The commands that show a model or its equations without running them: models, derive, generate and info."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,9 @@ def models(name: str | None) -> None:
 
 @click.command()
 @shared.group(shared.model, shared.method, shared.ensemble)
+@click.option(
+    "--hubs", type=click.Choice(["counted", "independent"]), help="counted adds the equations of counted hubs."
+)
 @click.option("--degree", type=int, help="Write the equations for nodes of this degree.")
 @click.option("--expand", is_flag=True, help="One equation for each state, with the model's rates put in.")
 @click.option("--unclosed", is_flag=True, help="The exact equations, with their larger densities.")
@@ -42,7 +46,7 @@ def derive(**options: Any) -> None:
     from .report import check_outputs
 
     check_outputs(options)
-    derivation = derive(options["model"], **given(options, *METHOD, "degree", "expand", "unclosed"))
+    derivation = derive(options["model"], **given(options, *METHOD, "degree", "expand", "unclosed", "hubs"))
     if options["output"]:
         derivation.write(options["output"], fragment=options["fragment"])
     else:
@@ -61,7 +65,7 @@ def generate(**options: Any) -> None:
     from .._model.files import define
 
     method = choose_method(**given(options, *METHOD))
-    kind = "cme" if method.closure == "cavity" else method.closure
+    kind = "loops" if method.loops else "cme" if method.closure == "cavity" else method.closure
     suffix = ".pyx" if options["backend"] == "cython" else ".py"
     path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
     model, words = define(options["model"]), (options["model"], method, options["shape"], path)
@@ -76,17 +80,26 @@ def generate(**options: Any) -> None:
 @run_options
 def info(**options: Any) -> None:
     """Show the sets, the number of ODEs and the memory of a run, without building it."""
-    from .._driver import check_method, choose_method
+    from .._driver import check_method, choose_method, method_on
     from .._model.files import define
     from .._model.model import from_toml
-    from .._report.overview import overview
+    from .._report.overview import overview_of_average, overview_on_graph
+    from .._sets.hub_rules import check_hubs
+    from .._truth.setting import rates_on
     from .inputs import read_graph
 
     module = open_module(options)
     model = define(from_toml(module.MODEL, "")) if module else define(options["model"])
     method = choose_method(**given(options, *METHOD))
     check_method(model, method)
-    click.echo("\n".join(overview(model, method, read_graph(model, options), options["max_degree"])))
+    if (graph := read_graph(model, options)) is None:
+        check_hubs(options["hubs"], method.level, True)
+        click.echo("\n".join(overview_of_average(model, method)))
+        return
+    rates, limits = rates_on(model, graph, None), (options["max_degree"], options["hubs"])
+    method = replace(method, group_levels=options.get("group_levels", method.group_levels))
+    method = method_on(rates.graph, rates.q, method, options["max_degree"])
+    click.echo("\n".join(overview_on_graph(model, method, graph, rates, *limits)))
 
 
 COMMANDS = models, derive, generate, info

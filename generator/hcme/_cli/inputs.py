@@ -69,7 +69,7 @@ def read_graph(model: Definition, options: dict[str, Any]) -> Any:
         if options["directed"] and options["undirected"]:
             raise ValueError("give --directed or --undirected, not both")
         directed = False if options["undirected"] else options["directed"] or None
-        given = {name: options[name] for name in ("seed", "weights", "encoding", "columns")}
+        given = {name: options[name] for name in ("seed", "weights", "encoding", "columns", "groups")}
         graph = load_graph(options["graph"], model=model, directed=directed, **given)
         if not is_random(options["graph"]):
             notify(f"read {options['graph']}: {summary(graph, model.edge)}")
@@ -77,7 +77,7 @@ def read_graph(model: Definition, options: dict[str, Any]) -> Any:
     by_degree = isinstance(ensemble := read_ensemble(options["ensemble"]), Degrees)
     if by_degree:
         options["ensemble"] = ensemble
-    for name in ("init_node", "node_data", "weights", "directed", "columns"):
+    for name in ("init_node", "node_data", "weights", "directed", "columns", "groups"):
         if options[name] and not (by_degree and name in ("init_node", "node_data")):
             raise ValueError(
                 f"--{name.replace('_', '-')} breaks the symmetry of the ensemble, which is an average only while all "
@@ -87,13 +87,14 @@ def read_graph(model: Definition, options: dict[str, Any]) -> Any:
 
 
 def note_clustering(graph: Any, options: dict[str, Any]) -> None:
-    if graph is not None and not (is_random(options["graph"]) and len(graph.labels) > 10_000):
-        share = clustering(graph)
-        if share > HIGH_CLUSTERING:
-            notify(
-                f"the graph is highly clustered ({share:.2f}), and the equations ignore short loops; "
-                "check them with hcme compare"
-            )
+    if not hasattr(graph, "edge_data") or options["loops"]:
+        return
+    treelike = str(options["graph"]).startswith(("er:", "rrg:", "ba:")) and len(graph.labels) > 10_000
+    if not treelike and (share := clustering(graph)) > HIGH_CLUSTERING:
+        notify(
+            f"the graph is highly clustered ({share:.2f}), and these equations ignore short loops; "
+            "--loops keeps them, and hcme compare measures the error"
+        )
 
 
 def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
@@ -108,7 +109,8 @@ def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict
         if name not in defaults:
             raise ValueError(unknown("parameter", name, defaults))
     parameters: dict[str, Any] = {name: float(number(text, f"--set {name}")) for name, text in given.items()}
-    if graph is not None and (kept := [name for name in given if name in graph.edge_data or name in graph.node_data]):
+    tables = [getattr(graph, f"{kind}_data", ()) for kind in ("node", "edge", "group", "member")]
+    if kept := [name for name in given if any(name in table for table in tables)]:
         notify(f"--set {kept[0]} is only a default: where the graph has a value, that stands")
     labels = {str(label): label for label in graph.labels} if options["init_node"] or options["node_data"] else {}
     exceptions = {}

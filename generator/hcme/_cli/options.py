@@ -29,8 +29,10 @@ method = group(
     option(
         "--closure",
         type=click.Choice(["cavity", "conditional"]),
-        help="cavity (default) is the paper's CME. conditional is PQMF at level 1, and DINA at level 2 on an ensemble.",
+        help="cavity is the paper's CME. conditional is PQMF at level 1, and DINA at level 2 on an ensemble.  "
+        "[default: cavity; with groups or --loops, conditional]",
     ),
+    option("--loops", is_flag=True, help="Sets that keep short loops, at levels 1 to 3 of the conditional closure."),
     option("--level", type=int, help="The level Z of the hierarchy.  [default: 2]"),
     option(
         "--shape", metavar="chain|regular|FILE", help="The sets from level 3; a file holds a tree.  [default: chain]"
@@ -42,10 +44,12 @@ setting = group(
     option(
         "--graph",
         metavar="FILE|KIND:…",
-        help="An edge list or a graph file; or er:N,c, rrg:N,K, ba:N,m, ws:N,k,p or lattice:20x20.",
+        help="An edge list or a graph file; or er:N,c, rrg:N,K, ba:N,m, ws:N,k,p, lattice:20x20, hyper-er:N,n,c, "
+        "hyper-rrg:N,n,K or ksat:N,K,alpha.",
     ),
     option("--directed", is_flag=True, help="Each edge runs from its first label to its second."),
     option("--undirected", is_flag=True, help="Ignore the directions that the file declares."),
+    option("--groups", is_flag=True, help="The text file has a group on each line."),
     option("--columns", metavar="_,source,target,…", help="What the columns of an edge list are; _ skips one."),
     option("--weights", type=click.Choice(["pm1", "count"]), help="Draw them as ±1, or count each edge's rows."),
     option("--seed", type=int, default=0, show_default=True, help="For random graphs, weights and simulations."),
@@ -65,9 +69,16 @@ tolerances = group(
         help="One of SciPy's solvers instead of the built-in one; the last three are for stiff systems.",
     ),
 )
+hubs = option(
+    "--hubs",
+    type=click.Choice(["counted", "independent"]),
+    help="A hub counts its neighbours' states, or follows level 1.  "
+    "[default: counted as far as they fit, for a nonlinear rate without --max-degree]",
+)
 solver = group(
     backend,
-    option("--max-degree", type=int, help="Nodes above this degree follow level 1.  [default: by a memory budget]"),
+    option("--max-degree", type=int, help="Nodes above this degree are hubs.  [default: by a memory budget]"),
+    hubs,
     tolerances,
 )
 simulation = group(
@@ -86,7 +97,7 @@ outputs = group(
     option("--edges", type=PATH, metavar="FILE", help="Each edge's joint probabilities, as CSV."),
 )
 
-METHOD = ("closure", "level", "shape", "local", "ensemble")
+METHOD = ("closure", "level", "shape", "local", "ensemble", "loops")
 SOLVER = ("rtol", "atol", "method")
 SIMULATION = ("runs", "surviving", "size")
 

@@ -31,7 +31,8 @@ def open_module(options: dict[str, Any]) -> Any:
     if path.suffix not in BACKEND_OF:
         return None
     module = load_module(path)
-    fixed = {**module.METHOD, "backend": BACKEND_OF[path.suffix]}
+    fixed = {"loops": False, **module.METHOD, "backend": BACKEND_OF[path.suffix]}
+    options["group_levels"] = getattr(module.System, "_group_levels", ())
     for name, value in given(options, *fixed).items():
         value = choose_method(ensemble=value).ensemble if name == "ensemble" else value
         if value != fixed[name]:
@@ -54,7 +55,7 @@ def run(**options: Any) -> None:
 
     MODEL may also be a module written by `hcme generate`.
     """
-    from .._driver import generate, solve
+    from .._driver import generate, system_of
     from .._model.files import define
     from .._model.model import from_toml
     from .inputs import note_clustering
@@ -64,9 +65,11 @@ def run(**options: Any) -> None:
     model, graph, setting = _prepare(options, module and define(from_toml(module.MODEL, "")))
     module = module or generate(model, **given(options, *METHOD, "backend"))
     note_clustering(graph, options)
-    limits = {name: options[name] for name in ("max_degree", "threads")}
-    title = f"{model.name}: {module.METHOD['closure']} closure, level {module.METHOD['level']}"
-    report(partial(solve, module, graph, **setting, **limits, **given(options, *SOLVER)), title, options)
+    limits = {name: options[name] for name in ("max_degree", "threads", "hubs")}
+    system = system_of(module, graph, setting["parameters"], **limits)
+    start = system.initial(setting["init"], setting["exceptions"])
+    title = f"{model.name}: {getattr(system, 'method', None) or 'level ' + str(module.METHOD['level'])}"
+    report(partial(system.solve, start, setting["times"], **given(options, *SOLVER)), title, options)
 
 
 @click.command()
@@ -100,7 +103,9 @@ def exact(**options: Any) -> None:
 @click.command()
 @shared.model
 @click.option(
-    "--methods", metavar="CLOSURE:LEVEL,…", help="Add :regular or :star.  [default: cavity:1,cavity:2,conditional:1]"
+    "--methods",
+    metavar="CLOSURE:LEVEL,…",
+    help="Add :regular, :star or :loops.  [default: cavity:1,cavity:2,conditional:1]",
 )
 @click.option("--against", type=click.Choice(["simulation", "exact"]), help="[default: simulation]")
 @shared.group(shared.ensemble, shared.setting, shared.simulation, shared.solver, shared.threads, shared.summary)
@@ -111,7 +116,7 @@ def compare(**options: Any) -> None:
     from .report import progress_bar
 
     model, graph, setting = _prepare(options)
-    names = *SIMULATION, *SOLVER, "methods", "against", "ensemble", "seed", "max_degree", "backend", "threads"
+    names = *SIMULATION, *SOLVER, "methods", "against", "ensemble", "seed", "max_degree", "hubs", "backend", "threads"
     with progress_bar() as progress:
         comparison = compare(model, graph, **setting, **given(options, *names), progress=progress)
     click.echo(comparison)
@@ -148,7 +153,7 @@ def sweep(**options: Any) -> int:
         name: values(text, "--vary") for name, text in assignments(options["vary"], "--vary", "NAME=VALUES").items()
     }
     names = *METHOD, *SOLVER, *SIMULATION, "samples", "simulate", "folder", "workers", "scheduler", "weights", "seed"
-    chosen = given(options, *names, "max_degree", "backend")
+    chosen = given(options, *names, "max_degree", "hubs", "backend")
     with progress_bar() as progress:
         source = options["graph"] if is_random(options["graph"]) else graph
         done = sweep(model, source, vary=vary, **setting, **chosen, progress=progress)

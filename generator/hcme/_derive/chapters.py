@@ -19,10 +19,19 @@ class Closure:
 
 @dataclass(frozen=True)
 class Chapter:
-    """`placed` is the set as it is drawn, if it is small enough to draw, and `names` has LaTeX for its nodes."""
+    """`placed` is the set as it is drawn, if it is small enough to draw, and `names` has LaTeX for its nodes.
+
+    The sets are of the `kind` "trees", "subsets" or "counted".
+    """
 
     frozen: bool
     equations: list[sympy.Eq]
     closures: list[Closure]
     placed: Placed | None
     names: Mapping[Walk, str]
+    kind: str = "trees"
+
+    @property
+    def title(self) -> str:
+        kind = "Cavity equation" if self.frozen else "Local equation"
+        return {"trees": kind, "subsets": "Master equation of a set", "counted": f"{kind} of a counted hub"}[self.kind]

@@ -201,8 +201,5 @@ def analyse(model: Definition) -> Dynamics:
         tables("edge", [{"s": s, "nb": nb} for s in values for nb in values])
         | {name: [_on_an_edge(model, part, s, nb) for s in values for nb in values] for name, part in parts.items()},
         tuple(terms[-1] for terms in summands),
-        {
-            name: build(part, scope | of_group, None, lambda kind, body: fold(kind, body, "s"))
-            for name, part in parts.items()
-        },
+        {name: build(part, scope | of_group, None, of_all) for name, part in parts.items()},
     )

@@ -14,12 +14,14 @@ from .._sets.sizes import in_words
 from .._sets.trees import Tree
 from .chapters import Chapter
 from .compact import compact_chapter, name_nodes
+from .counted import counted_chapters
 from .dynamics import Dynamics
 from .expanded import Expansion
 from .general import general_chapter, unclosed_chapter
 from .notation import Glyph, Style, name_tex, styled
 from .pooled import pooled_chapter
 from .rules import counted_rate_equations, definition_equations, observable_equations, rate_equations
+from .subsets import subset_chapter
 
 # Sets of any degree are worked out, and drawn, at this one.
 TYPICAL_DEGREE = 3
@@ -49,7 +51,11 @@ class Equations:
     numbers: dict[Walk, int]
 
 
-def derive_equations(dynamics: Dynamics, method: Method, degree: int | None, expand: bool, unclosed: bool) -> Equations:
+def derive_equations(
+    dynamics: Dynamics, method: Method, degree: int | None, expand: bool, unclosed: bool, counted: bool = False
+) -> Equations:
+    if (method.loops or counted) and (expand or unclosed or (method.loops and degree is not None)):
+        raise ValueError("the sets of --loops and of counted hubs depend on the graph, so they have one general form")
     model, reduced = dynamics.model, method.degree is not None
     if degree is None:
         degree = method.degree if reduced or not isinstance(method.shape, Tree) else max(method.shape.degree, 3)
@@ -64,6 +70,7 @@ def derive_equations(dynamics: Dynamics, method: Method, degree: int | None, exp
         rules.append(counted_rate_equations(model, size, letter) if method.average and form == "compact" else [])
         rules.append(observable_equations(model))
         chapters, named, numbers = _chapters(dynamics, method, degree, form)
+        chapters += counted_chapters(method.closure == "cavity") if counted else []
     return Equations(
         model, method, degree, form, named, style, rules[0], rules[1], rules[2], rules[3], chapters, numbers
     )
@@ -72,6 +79,8 @@ def derive_equations(dynamics: Dynamics, method: Method, degree: int | None, exp
 def _chapters(
     dynamics: Dynamics, method: Method, degree: int | None, form: str
 ) -> tuple[list[Chapter], bool, dict[Walk, int]]:
+    if method.loops:
+        return [subset_chapter()], False, {}
     if form == "unclosed" and isinstance(method.shape, Tree):
         return _given_set(method.shape, degree or 0, method.closure == "cavity"), True, {}
     if form == "expanded":

@@ -17,6 +17,8 @@ from .templates import render
 ROUTINES = (
     *("donate_blocks", "move_blocks", "read_blocks", "close_hubs"),
     *("sum_marginals", "sum_quotients", "sum_mixtures", "sum_means", "sum_fluxes"),
+    *("borrow_subsets", "blend", "average_groups", "move_subsets", "read_subsets"),
+    *("lend_counts", "pool_counts", "move_counts"),
 )
 
 
@@ -24,6 +26,13 @@ def _kernel_context(dynamics: Dynamics) -> dict[str, Any]:
     """As many nodes move together as leave their joint states room in the registers."""
     layout = {"widths": (8, 4, 2, 1), "together": {2: 3, 3: 2}.get(dynamics.q, 1), "routines": ROUTINES}
     return {**vars(lower_kernel(dynamics)), **layout}
+
+
+def _in_words(dynamics: Dynamics, method: Method) -> list[str]:
+    """A model for groups is shown as it runs on groups."""
+    on_groups = dynamics.model.for_groups and method.group_levels and not method.average and method.level < 3
+    shown = Method("conditional", method.level, loops=True) if on_groups else method
+    return list(plain_equations(derive_equations(dynamics, shown, None, False, False)))
 
 
 def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str, alone: bool) -> str:
@@ -39,6 +48,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         sets = {"_level": method.level, "_cavity": method.closure == "cavity", "_degrees": method.degrees}
     elif method.degree is None:
         home, base, sets = "graph_system", "GraphSystem", {"_hierarchies": method.hierarchies()}
+        sets |= {"_loops": method.loops, "_group_levels": method.group_levels}
     else:
         home, base = "average_system", "AverageSystem"
         sets = {"_degree": method.degree, "_sets": RegularTree(method.hierarchy(), method.degree).reduced()}
@@ -66,7 +76,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         observables=tuple(model.observables),
         average=average,
         alone=alone,
-        equations=plain_equations(derive_equations(dynamics, method, None, False, False)) if command else (),
+        equations=_in_words(dynamics, method) if command else (),
         base=base,
         sets=sets,
         imports=imports,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -14,36 +14,13 @@ from .._derive.functions import Comparison
 from .._derive.hierarchy import TYPICAL_DEGREE, Equations
 from .._derive.notation import name_tex, styled
 from .._sets.trees import Tree
+from .blocks import Block, Verbatim, displayed, paragraph
 from .drawings import drawing
-from .formulas import lines, tex
+from .formulas import tex
+from .graph_chapters import counted_blocks, subset_blocks
 
 _JUMPING = r"A node jumps at a rate that depends on its neighbours' states $\sigma_{\partial i}$:"
 _FROZEN = r"In a cavity density $p(\ldots \,\Vert\, \sigma_j)$ the origin $j$ is frozen in the state $\sigma_j$. "
-
-
-class Verbatim(str):
-    """A user's text, in which $ is not the start of a formula."""
-
-
-@dataclass(frozen=True)
-class Block:
-    """`kind` is "heading", "text", "equation" or "drawing". Text is a list of (is it a formula, its content)."""
-
-    kind: str
-    content: Any
-    label: str = ""
-
-
-def _text(*parts: str) -> Block:
-    runs = []
-    for part in parts:
-        pieces = [part] if isinstance(part, Verbatim) else part.split("$")
-        runs += [(place % 2 == 1, str(piece)) for place, piece in enumerate(pieces) if piece]
-    return Block("text", runs)
-
-
-def _equations(equations: list[sympy.Eq]) -> Iterator[Block]:
-    return (Block("equation", lines(equation)) for equation in equations)
 
 
 def _values(values: Any, upright: bool = False) -> str:
@@ -55,14 +32,17 @@ def _values(values: Any, upright: bool = False) -> str:
 
 def blocks(derived: Equations) -> list[Block]:
     with styled(derived.style):
-        found = [*_model(derived), *_notation(derived)]
+        found = [*_model(derived), *(() if derived.method.loops else _notation(derived))]
         for chapter in derived.chapters:
-            found += _chapter(derived, chapter)
+            found += {"trees": _chapter, "subsets": subset_blocks, "counted": counted_blocks}[chapter.kind](
+                derived, chapter
+            )
         if derived.form != "unclosed":
             found += _use(derived)
     # The model and the method are in each label, so that the fragments of one manuscript do not clash.
     method, number = derived.method, 0
-    stem = re.sub("[^A-Za-z0-9]+", "-", f"{derived.model.name:.30} {method.closure}{method.level} {derived.form}")
+    kind = "loops" if method.loops else method.closure
+    stem = re.sub("[^A-Za-z0-9]+", "-", f"{derived.model.name:.30} {kind}{method.level} {derived.form}")
     for place, block in enumerate(found):
         if block.kind == "equation":
             found[place] = replace(block, label=f"eq:{stem}-{(number := number + 1)}")
@@ -79,43 +59,46 @@ def equation_numbers(derived: Equations) -> dict[sympy.Eq, int]:
 def _model(derived: Equations) -> Iterator[Block]:
     model = derived.model
     yield Block("heading", "Model")
-    yield _text(
+    yield paragraph(
         Verbatim(model.description.rstrip(".") + ". " if model.description else ""),
         rf"Node $i$ is in a state $\sigma_i$, with the values {_values(model.states, True)}, and has the "
         r"neighbours $\partial i$. ",
+        r"It is in $d_i$ groups $g$, and an edge is a group of two. " if model.for_groups else "",
         "The model defines" if derived.definitions else _JUMPING,
     )
     if derived.definitions:
-        yield from [*_equations(derived.definitions), _text(_JUMPING)]
-    yield from _equations(derived.rates)
-    kinds = ("parameters", model.parameters), ("node quantities", model.node), ("edge quantities", model.edge)
-    defaults = " ".join(f"The {kind} default to {_values(values)}." for kind, values in kinds if values)
+        yield from [*displayed(derived.definitions), paragraph(_JUMPING)]
+    yield from displayed(derived.rates)
+    kinds = ("parameters", model.parameters), ("node quantities", model.node), ("member quantities", model.member)
+    tables = [*kinds, (f"{'group' if model.for_groups else 'edge'} quantities", model.edge)]
+    defaults = " ".join(f"The {kind} default to {_values(values)}." for kind, values in tables if values)
     remarks = {
         "Other jumps have rate zero. ": ("*", "*") not in model.rules,
         "Where two lines cover a jump, the more specific one holds. ": len(derived.rates) > 1
         and any("*" in ends for ends in model.rules),
         "A comparison in square brackets is 1 if it holds, and 0 if not. ": any(
-            equation.rhs.has(Comparison) for equation in derived.rates + derived.observables
+            equation.rhs.has(Comparison) for equation in derived.definitions + derived.rates + derived.observables
         ),
     }
-    yield _text(*(remark for remark, applies in remarks.items() if applies), defaults)
+    yield paragraph(*(remark for remark, applies in remarks.items() if applies), defaults)
     for name, series in model.series.items():
-        yield _text(
+        yield paragraph(
             f"${name_tex(name)}(t)$ follows {len(series.times):,} given points, "
             + ("in steps." if series.between == "steps" else "joined by straight lines.")
         )
     if derived.counted_rates:
-        yield _text(r"In the average, a rate depends on the counts $\mathbf{n}$ of the neighbours in each state:")
-        yield from _equations(derived.counted_rates)
+        yield paragraph(r"In the average, a rate depends on the counts $\mathbf{n}$ of the neighbours in each state:")
+        yield from displayed(derived.counted_rates)
     if derived.observables:
-        yield _text("The observables are the expectations of these sums over the $N$ nodes $i$ or the edges $(i,k)$:")
-        yield from _equations(derived.observables)
+        others = "the groups $g$" if model.observed("group") else "the edges $(i,k)$"
+        yield paragraph(f"The observables are the expectations of these sums over the $N$ nodes $i$ or {others}:")
+        yield from displayed(derived.observables)
 
 
 def _notation(derived: Equations) -> Iterator[Block]:
     method, average = derived.method, derived.method.degree is not None and derived.form != "unclosed"
     yield Block("heading", "Notation")
-    yield _text(
+    yield paragraph(
         "A set is a connected piece of the graph, unrolled into a tree. A node is inner if the set holds all its "
         r"neighbours, and outer if not. A local density $P(\ldots)$ is the joint probability of a set at time $t$. ",
         _FROZEN if method.closure == "cavity" else "",
@@ -127,7 +110,7 @@ def _notation(derived: Equations) -> Iterator[Block]:
         else ", and an outer node at a closed rate, the mean of its true rate over its neighbours outside the set.",
     )
     if derived.form == "expanded" and average:
-        yield _text(
+        yield paragraph(
             r"A hat marks the total probability of all joint states that differ only by a symmetry of the set. "
             "Each node's state is followed by how many of its leaves are in each state, in the order "
             f"{', '.join(f'${name_tex(name, True)}$' for name in derived.model.states)}, and by its other branches "
@@ -135,11 +118,11 @@ def _notation(derived: Equations) -> Iterator[Block]:
             "outward from that node's neighbour."
         )
     elif derived.form == "expanded":
-        yield _text(
+        yield paragraph(
             r"Subscripts number the nodes as they are drawn. Every other set of the graph has the same equations."
         )
     elif method.degrees and derived.form == "compact":
-        yield _text(
+        yield paragraph(
             r"A share $P_k$ of the nodes has degree $k$, and the end of an edge has it with the probability "
             r"$q_k = k P_k / \langle k \rangle$. Subscripts $k$, $m$ and $l$ are the degrees of the named nodes, and "
             r"there is a density for each choice of them. The vectors $\mathbf{n}$ and $\mathbf{m}$ count a node's "
@@ -148,13 +131,13 @@ def _notation(derived: Equations) -> Iterator[Block]:
             r"by $q_k q_m$, and a node of degree 0 has a density of its own."
         )
     elif not derived.named:
-        yield _text(
+        yield paragraph(
             r"The set is $\mathcal{A}$, with the inner nodes $\mathcal{I}$ and the outer nodes $\mathcal{O}$. "
             r"The list $\sigma_{\mathcal{A}}^{k \to \sigma'}$ has the state of $k$ replaced by $\sigma'$. A donor "
             r"$\mathcal{D}$ keeps the nodes $\mathcal{K}$; if it is a cavity density, its origin is $l$."
         )
     elif average:
-        yield _text(
+        yield paragraph(
             r"All sets of one shape are alike, so an inner node's outer neighbours enter only through their counts: "
             r"the vector $\mathbf{n}_i$ says how many of those of $i$ are in each state, and $\mathbf{e}_{\sigma}$ "
             r"counts one in the state $\sigma$. A hat marks the total probability of all joint states with these "
@@ -163,14 +146,14 @@ def _notation(derived: Equations) -> Iterator[Block]:
             "density unchanged, and the code keeps one variable for all their orders."
         )
     else:
-        yield _text(
+        yield paragraph(
             r"The list $\sigma_{\partial i \setminus j}$ holds the states of the neighbours of $i$ other than $j$, "
             r"and a superscript $k \to \sigma'$ replaces the state of $k$ in it by $\sigma'$."
         )
     if isinstance(method.shape, Tree):
         numbered = ", ".join(f"{number}: {label}" for number, label in enumerate(method.shape.labels))
         shown = derived.form == "unclosed" and derived.chapters[0].names[0,] == "0"
-        yield _text(
+        yield paragraph(
             Verbatim(
                 method.shape.classify(derived.degree or 0) + (f" Its nodes are numbered {numbered}." if shown else "")
             )
@@ -179,25 +162,25 @@ def _notation(derived: Equations) -> Iterator[Block]:
 
 def _chapter(derived: Equations, chapter: Chapter) -> Iterator[Block]:
     method, placed = derived.method, chapter.placed
-    yield Block("heading", "Cavity equation" if chapter.frozen else "Local equation")
+    yield Block("heading", chapter.title)
     if not derived.named and not isinstance(method.shape, Tree):
-        yield _text(_general_set(method.level, method.shape == "regular", chapter.frozen))
+        yield paragraph(_general_set(method.level, method.shape == "regular", chapter.frozen))
     picture = placed and drawing(placed, chapter.names)
     if picture:
         degree = f", drawn at degree {TYPICAL_DEGREE}" if derived.degree is None else ""
         origin = ", and the frozen origin is a square" if chapter.frozen else ""
         yield Block("drawing", (picture, f"Inner nodes are black, outer nodes white{origin}{degree}."))
-    yield from _equations(chapter.equations)
+    yield from displayed(chapter.equations)
     if not chapter.closures:
         return
     yield Block("heading", "Closure of the " + ("cavity" if chapter.frozen else "local") + " equation")
-    yield _text(_closure_rule(derived, chapter))
+    yield paragraph(_closure_rule(derived, chapter))
     for closure in chapter.closures:
         for donor, names in closure.donors[:2]:
             if placed and (picture := drawing(placed, names, donor)):
                 key = "The receiver has solid edges, the donor is shaded, and the kept nodes are ringed."
                 yield Block("drawing", (picture, key))
-        yield from _equations(closure.equations)
+        yield from displayed(closure.equations)
 
 
 def _general_set(level: int, regular: bool, frozen: bool) -> str:
@@ -243,13 +226,16 @@ def _closure_rule(derived: Equations, chapter: Chapter) -> str:
 
 def _use(derived: Equations) -> Iterator[Block]:
     yield Block("heading", "Start and results")
-    yield _text(
+    read = "local sets centred on it or, failing those, next to it"
+    if derived.method.loops:
+        read = "sets that hold it and the most of its star, or of its members' stars"
+    yield paragraph(
         "At time zero each density is the product of the initial probabilities of its moving nodes. The "
-        "probabilities of a node, or of an edge, are the mean of its marginals in the local sets centred on it or, "
-        "failing those, next to it. To keep every quotient defined, the code clips the donor at zero and adds "
+        "probabilities of a node, or of an edge, are the mean of its marginals in the "
+        f"{read}. To keep every quotient defined, the code clips the donor at zero and adds "
         f"$10^{{{sympy.log(EPSILON, 10)}}}$ times its marginal over the nodes that are not kept."
     )
-    yield _text(
+    yield paragraph(
         "The method is that of D. Machado and R. Mulet, “From random point processes to hierarchical Cavity Master "
         "Equations for stochastic dynamics of disordered systems in Random Graphs: Ising models and epidemics”."
     )

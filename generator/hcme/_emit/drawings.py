@@ -79,3 +79,20 @@ def drawing(placed: Placed, names: Mapping[Walk, str], donor: Donor | None = Non
     }
     lines = [Line(dots[min(edge)], dots[max(edge)], edge in own, edge in lent) for edge in edges]
     return Drawing(list(dots.values()), lines, round(columns * step, 2), round((leaves - 1) * rise, 2))
+
+
+def example(places: Mapping[str, tuple[float, float]], groups: list[str], receiver: str, donors: list[str]) -> Drawing:
+    """A node is a letter, and a group or a set a word. Only the node o is named."""
+    dots, lines = {}, []
+    for node, (x, y) in places.items():
+        inner = all({*group} <= {*receiver} for group in groups if node in group)
+        role = "beyond" if node not in receiver else "inner" if inner else "outer"
+        dots[node] = Dot(x, y, role, "o" if node == "o" else "", node in receiver and node in "".join(donors))
+    for group in groups:
+        sides = {*group} <= {*receiver}, any({*group} <= {*donor} for donor in donors)
+        ends, hub = group[1:], group[0]
+        if len(group) > 2:
+            x, y = (round(sum(places[node][axis] for node in group) / len(group), 2) for axis in (0, 1))
+            dots[group], ends, hub = Dot(x, y, "group", "", False), group, group
+        lines += [Line(dots[hub], dots[end], *sides) for end in ends]
+    return Drawing(list(dots.values()), lines, *(max(place[axis] for place in places.values()) for axis in (0, 1)))

@@ -9,7 +9,7 @@ from .._derive.notation import styled
 from .document import equation_numbers
 from .formulas import TOKEN, lines
 
-_SIGNS = {"to": " → ", "mid": " | ", "Vert": "‖", "in": " ∈ ", "neq": " ≠ ", "leq": " ≤ ", "setminus": "∖"}
+_SIGNS = {"to": " → ", "mid": " | ", "Vert": "‖", "in": " ∈ ", "ni": " ∋ ", "neq": " ≠ ", "leq": " ≤ ", "setminus": "∖"}
 _SIGNS |= {"partial": "∂", "times": "× ", "sum": " Σ", "prod": " Π", "uparrow": "^", "cdot": "·", "{": "{", "}": "}"}
 _SIGNS |= {",": " ", "\\": ", ", "qquad": "", "_": "_"}
 _ACCENTS = {"hat": "\u0302", "bar": "\u0304", "tilde": "\u0303"}
@@ -56,7 +56,7 @@ def plain_equations(derived: Equations) -> Iterator[str]:
         [("Rates", derived.definitions + derived.rates + derived.counted_rates)],
     )
     for chapter in derived.chapters:
-        sections.append(("Cavity equation" if chapter.frozen else "Local equation", chapter.equations))
+        sections.append((chapter.title, chapter.equations))
         sections.append(("Its closure", [each for closure in chapter.closures for each in closure.equations]))
     for title, equations in sections:
         yield from ["", title]

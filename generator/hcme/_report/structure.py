@@ -4,21 +4,27 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._sets.network import EdgeList, Network
+from .._sets.groups import GroupList
+from .._sets.network import EdgeList, Graph, Network
 
 
-def summary(edges: EdgeList, names: Collection[str]) -> str:
+def summary(given: EdgeList | GroupList, names: Collection[str]) -> str:
     """`names` are the edge quantities that the model reads."""
-    size, proper = len(edges.labels), edges.sources != edges.targets
-    a, b = edges.sources[proper].astype(np.int64), edges.targets[proper].astype(np.int64)
-    count = len(np.unique(a * size + b if edges.directed else np.minimum(a, b) * size + np.maximum(a, b)))
-    words = [f"{size:,} nodes", f"{count:,} edges", "directed" if edges.directed else "undirected"]
+    size, origin = len(given.labels), ""
+    if isinstance(given, GroupList):
+        data, sizes = given.group_data, sorted({given.sizes.min(), given.sizes.max()} if len(given.sizes) else {0})
+        words = [f"{len(given.sizes):,} groups of {' to '.join(map(str, sizes))}", "undirected"]
+    else:
+        data, proper = given.edge_data, given.sources != given.targets
+        a, b = given.sources[proper].astype(np.int64), given.targets[proper].astype(np.int64)
+        count = len(np.unique(a * size + b if given.directed else np.minimum(a, b) * size + np.maximum(a, b)))
+        words = [f"{count:,} edges", "directed" if given.directed else "undirected"]
+        origin = f" from {given.weighed_by}" if given.weighed_by else ""
     for name in names:
-        values = edges.edge_data.get(name, np.empty(0))
+        values = data.get(name, np.empty(0))
         if len(values := values[~np.isnan(values)]):
-            origin = f" from {edges.weighed_by}" if name == "weight" and edges.weighed_by else ""
-            words.append(f"{name}{origin} ({values.min():g} to {values.max():g})")
-    return ", ".join(words if len(words) > 3 else [*words, "unweighted"])
+            words.append(f"{name}{origin if name == 'weight' else ''} ({values.min():g} to {values.max():g})")
+    return ", ".join([f"{size:,} nodes", *(words if len(words) > 2 else [*words, "unweighted"])])
 
 
 def components(network: Network) -> np.ndarray:
@@ -29,7 +35,7 @@ def components(network: Network) -> np.ndarray:
     return np.bincount(csgraph.connected_components(links, directed=False)[1])
 
 
-def clustering(edges: EdgeList, samples: int = 4000) -> float:
+def clustering(edges: EdgeList | Graph, samples: int = 4000) -> float:
     """The chance that two neighbours of a node are linked, from a fixed sample: counting would be slow at hubs."""
     size, proper = len(edges.labels), edges.sources != edges.targets
     a, b = edges.sources[proper].astype(np.int64), edges.targets[proper].astype(np.int64)

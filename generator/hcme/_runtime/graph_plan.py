@@ -10,11 +10,15 @@ from .._sets.patterns import Hierarchy
 from .._sets.sums import Sums
 from .block_steps import DonateBlocks, MoveBlocks, ReadBlocks
 from .blocks import Block, Donation, Marginal, Motion
+from .counted_hubs import CountedHubs
+from .counted_pairs import match_counts
+from .counted_steps import LendCounts, MoveCounts, PoolCounts
+from .hub_classes import HubClasses
 from .hub_step import CloseHubs
 from .hubs import Hubs
 from .labels import joint_label
 from .layout import aligned, joint_states, lane_parts, place_in_batch
-from .plan import Plan, Reading
+from .plan import Plan, Reading, Step
 from .process import Rates
 from .readout import Readout, central_pairs
 from .sparse_steps import MeanRows
@@ -22,10 +26,17 @@ from .tables import RateTable, every_case
 
 
 class GraphPlan(Plan):
-    def __init__(self, hierarchy: Hierarchy, rates: Rates, cap: int, lanes: int) -> None:
-        self.network, self.hub = rates.network, rates.network.degree > cap
+    """The sets around a counted hub stay as they are around an independent one, but take their rates from its own."""
+
+    def __init__(
+        self, hierarchy: Hierarchy, rates: Rates, hub: np.ndarray, counted: tuple[HubClasses, np.ndarray], lanes: int
+    ) -> None:
         super().__init__(rates)
-        self.hubs, self.means = Hubs(rates, np.flatnonzero(self.hub), 0), MeanRows(self)
+        self.network, self.hub = rates.network, hub
+        self.counted = CountedHubs(self, rates, *counted, hierarchy.cavity)
+        self.read_from, self._is_counted = self.size, np.zeros(len(hub), dtype=bool)
+        self._is_counted[counted[0].hubs[counted[1]]] = True
+        self.hubs, self.means = Hubs(rates, np.flatnonzero(hub & ~self._is_counted), self.rows), MeanRows(self)
         self.new_rows(self.hubs.rows)
         self.tables.append(self.hubs)
         self.cavity, self.lanes = hierarchy.cavity, lanes
@@ -38,9 +49,12 @@ class GraphPlan(Plan):
             self.size += len(batch) * self.q ** len(batch.shape.parents)
             if self._hidden(batch):
                 self.read_from = self.size
+        self._reads_counts = self.cavity and bool(self.counted.sets)
+        if self._reads_counts:
+            self.read_from = 0
         self._add_true_rates(rates)
         self._add_closed_rates(Donors(hierarchy, batches, self.network, self.hub))
-        hub_steps = [CloseHubs(self.hubs, self._hub_pairs())] if len(self.hubs.nodes) else []
+        hub_steps = self._hub_steps()
         shown = {batch: block for batch, block in self.block_of.items() if not self._hidden(batch)}
         self.readout = Readout(shown, rates.graph, self.hub, self.q, self.cavity)
         self.reading_entries = self.readout.entries
@@ -76,7 +90,9 @@ class GraphPlan(Plan):
 
     def _closed_motion(self, batch: Batch, axis: int, donors: Donors) -> Motion:
         if not batch.shape.neighbours[axis]:
-            return Motion(axis, (), rows=self.hubs.rows_alone(batch.vertices[:, axis]).astype(np.int32))
+            nodes = batch.vertices[:, axis]
+            rows = np.where(self._is_counted[nodes, None], self.counted.alone[nodes, None], self.hubs.rows_alone(nodes))
+            return Motion(axis, (), rows=rows.astype(np.int32))
         (parent,), hubs = batch.shape.neighbours[axis], self.hub[batch.vertices[:, axis]]
         given: tuple[int, ...] = (parent,)
         rows = np.empty((len(batch), self.q), dtype=np.int32)
@@ -86,7 +102,9 @@ class GraphPlan(Plan):
             given = tuple(matches.axes[column] for column in used)
             rows = np.empty((len(batch), self.q ** len(given)), dtype=np.int32)
             rows[~hubs] = self._mean_over_donors(matches.receivers, self._donor_rows(matches, used, donors))
-        by_parent = self.hubs.rows_given(batch.arc(self.network, axis, parent)[hubs])
+        arcs = batch.arc(self.network, axis, parent)[hubs]
+        counted = self.counted.given[arcs, None]
+        by_parent = np.where(counted < 0, self.hubs.rows_given(arcs), counted + np.arange(self.q))
         rows[hubs] = by_parent[:, joint_states(self.q, len(given))[given.index(parent)]]
         return Motion(axis, given, rows=rows)
 
@@ -127,27 +145,50 @@ class GraphPlan(Plan):
             merged[several] = self.means.add(int(several.sum()) * width, [term]).reshape(-1, width)
         return merged
 
-    def _hub_pairs(self) -> Sums:
+    def _hub_steps(self) -> list[Step]:
         """A hub sees a neighbour through the cavity densities that freeze it, or the local ones of their edge."""
-        parts, entries = [], self.q**2
+        independent, counted = [], []
         for batch, block in self.block_of.items():
-            if batch.shape.frozen != self.cavity:
-                continue
-            pairs = central_pairs(batch)
+            pairs = central_pairs(batch) if batch.shape.frozen == self.cavity else []
             for own, other in pairs if self.cavity else pairs + [pair[::-1] for pair in pairs]:
-                members = np.flatnonzero(self.hub[batch.vertices[:, own]])
-                if len(members):
-                    block.pairs.append(Marginal((own, other), self.pair_entries))
-                    slots = self.hubs.slot[batch.arc(self.network, own, other)[members]]
-                    parts.append((slots, self.pair_entries + members * entries))
-                    self.pair_entries += len(batch) * entries
-        return Sums(len(self.hubs.arcs), parts, "i")
+                if not (hubs := self.hub[batch.vertices[:, own]]).any():
+                    continue
+                block.pairs.append(Marginal((own, other), self.pair_entries))
+                arcs, entries = (
+                    batch.arc(self.network, own, other),
+                    self.pair_entries + self.q**2 * np.arange(len(batch)),
+                )
+                self.pair_entries += len(batch) * self.q**2
+                some = self._is_counted[batch.vertices[:, own]]
+                independent.append((self.hubs.slot[arcs[hubs & ~some]], entries[hubs & ~some]))
+                if some.any():
+                    counted.append((self.counted.slot[arcs[some]], entries[some], self._given(block, other, own)[some]))
+        steps: list[Step] = [LendCounts(self.counted)] if counted else []
+        if len(self.hubs.nodes):
+            steps.append(CloseHubs(self.hubs, Sums(len(self.hubs.arcs), independent, "i")))
+        if counted:
+            steps += [PoolCounts(self.counted, Sums(self.counted.slots, counted, "ii")), MoveCounts(self.counted)]
+        return steps
+
+    def _given(self, block: Block, axis: int, hub: int) -> np.ndarray:
+        """For each member, the first row of the rates of `axis` given the state of its neighbour `hub`."""
+        if (rows := block.motions[axis].rows) is not None:
+            return rows[:, 0]
+        donation = next((d for d in block.donations if d.motion.axis == axis and d.kept == (hub,)), None)
+        if donation is None:
+            donation = Donation(block.motions[axis], (hub,), self.new_rows(block.members * self.q))
+            block.donations.append(donation)
+        return donation.first_row + self.q * np.arange(block.members)
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
-        return Reading(*self.readout.read(readings, edges))
+        nodes, pairs = self.readout.read(readings, edges)
+        if pairs is not None and self._reads_counts:
+            match_counts(self.counted, y, self.readout.graph, self.hub, pairs)
+        return Reading(nodes, pairs)
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         y = aligned(self.size)
+        self.counted.start(probabilities, y)
         for batch, block in self.block_of.items():
             states = self.q**block.axes
             for first, count, width in lane_parts(block.members, self.lanes):
@@ -162,6 +203,8 @@ class GraphPlan(Plan):
         return y
 
     def label(self, variable: int, rates: Rates) -> str:
+        if variable < min(block.offset for block in self.block_of.values()):
+            return self.counted.label(variable, rates)
         batch, block = next(item for item in reversed(self.block_of.items()) if item[1].offset <= variable)
         member, state = place_in_batch(variable - block.offset, block.members, self.q**block.axes, self.lanes)
         states = (rates.process.states[digit] for digit in np.unravel_index(state, (self.q,) * block.axes))

@@ -3,12 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._graphs.objects import as_edge_list
+import numpy as np
+
+from .._graphs.group_objects import as_network
 from .._notices import notify
-from .._sets.network import Graph, Network
+from .._sets.groups import cleaned
+from .._sets.hub_rules import HUB_RULES, check_hubs
+from .._sets.network import Network
 from .._sets.patterns import Hierarchy
 from .._sets.sizes import BYTES_PER_ODE, choose_cap, count_odes, in_words, machine_memory, require_memory
+from .._sets.subsets import Subsets, level_for_groups
 from .graph_plan import GraphPlan
+from .hub_classes import choose_counted, hub_rule
+from .plan import Plan
+from .process import Rates
+from .subset_plan import SubsetPlan
 from .system import BaseSystem
 
 
@@ -33,6 +42,8 @@ def check_graph_fits(hierarchies: tuple[Hierarchy, ...], network: Network, q: in
 
 class GraphSystem(BaseSystem):
     _hierarchies: tuple[Hierarchy, ...]
+    _loops: bool
+    _group_levels: tuple[int, ...]
 
     def __init__(
         self,
@@ -42,22 +53,55 @@ class GraphSystem(BaseSystem):
         *,
         max_degree: int | None = None,
         threads: int | None = None,
+        hubs: Any = None,
         **keywords: Any,
     ) -> None:
-        """`graph` is a networkx graph, a matrix or a pandas frame. Parameters come as a mapping or as keywords.
+        """`graph` is a networkx graph, a matrix, a pandas frame or groups. Parameters come as a mapping or as keywords.
 
-        A node quantity also takes {node: value} or one value a node. Nodes above `max_degree` follow level 1.
+        A node quantity also takes {node: value} or one value a node. Nodes above `max_degree` are hubs, and `hubs`
+        says whether their neighbours are "counted" or "independent".
         """
-        process, hierarchy = self.process, self._hierarchies[-1]
-        given = as_edge_list(graph, process.edge, process.node)
-        cleaned = Graph(given, process.edge)
-        rates = self._bind(cleaned, parameters, keywords, max_degree=max_degree, threads=threads)
-        cap = check_graph_fits(self._hierarchies, cleaned.network, rates.q, max_degree)
+        if "hubs" in self.process.defaults and hubs is not None and not (isinstance(hubs, str) and hubs in HUB_RULES):
+            keywords["hubs"], hubs = hubs, None
+        given = as_network(graph, self.process.edge, self.process.node)
+        options = {"max_degree": max_degree, "threads": threads, "hubs": hubs}
+        rates = self._bind(cleaned(given, self.process), parameters, keywords, **options)
+        check_hubs(hubs, self._hierarchies[-1].level, subsets := self._loops or rates.graph.grouped)
+        plan = self._subset_plan(rates, max_degree) if subsets else self._tree_plan(rates, max_degree, hubs)
+        self._prepare(plan, given)
+
+    def _tree_plan(self, rates: Rates, max_degree: int | None, hubs: str | None) -> Plan:
+        hierarchy, cap = self._hierarchies[-1], check_graph_fits(self._hierarchies, rates.network, rates.q, max_degree)
+        hub, others = rates.network.degree > cap, count_odes(hierarchy, rates.network, cap, rates.q)
+        rule = hub_rule(rates, hierarchy.level, max_degree, hubs)
+        classes, chosen = choose_counted(rates, hub, hierarchy.cavity, rule, others)
         if hierarchy.level > 1:
-            self._keep(capped=int((cleaned.network.degree > cap).sum()))
+            fate = "they keep counts of their neighbours' states"
+            if rule == "independent":
+                fate = "they jump at their level-1 rate"
+            elif not chosen.all():
+                fate = (
+                    f"{chosen.sum():,} keep counts of their neighbours' states, and {(~chosen).sum():,} are too large "
+                    "for that and jump at their level-1 rate, where a sharp rate can go wrong"
+                )
+            self._note_hubs(hub, cap, fate)
+        return GraphPlan(hierarchy, rates, hub, (classes, chosen), self._kernel_type.LANES)
+
+    def _subset_plan(self, rates: Rates, max_degree: int | None) -> Plan:
+        level = self._hierarchies[-1].level
+        if rates.graph.grouped:
+            level = level_for_groups(rates.graph, rates.q, self._group_levels, max_degree)
+            self._keep(method=f"conditional closure, level {level}, sets that keep loops")
+        subsets = Subsets(rates.graph, rates.q, level, max_degree)
+        sets = subsets.build()
+        if level > 1:
+            self._note_hubs(subsets.hub, subsets.cap, "they have no star of their own")
+        return SubsetPlan(sets, rates)
+
+    def _note_hubs(self, hub: np.ndarray, cap: int, fate: str) -> None:
+        self._keep(capped=int(hub.sum()))
         if self.capped:
             notify(
-                f"{self.capped:,} of {cleaned.network.size:,} nodes have a degree above {cap} and are capped: "
-                "they jump at their level-1 rate (see --max-degree)"
+                f"{self.capped:,} of {len(hub):,} nodes have a degree above {cap} and are capped: {fate} "
+                "(see --max-degree and --hubs)"
             )
-        self._prepare(GraphPlan(hierarchy, rates, cap, self._kernel_type.LANES), given)

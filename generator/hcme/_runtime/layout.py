@@ -52,6 +52,17 @@ def state_offsets(q: int, axes: Sequence[int], among: Sequence[int]) -> np.ndarr
     return offsets
 
 
+def mask_offsets(q: int, masks: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """The same for each of some masks with equally many bits, as [mask, joint state]. Low bits are the fast digits."""
+    offsets = np.zeros((len(masks), 1), dtype=np.int64)
+    while masks.any():
+        bit = masks & -masks
+        stride = (among & bit > 0) * q ** np.bitwise_count(among & (bit - 1)).astype(np.int64)
+        offsets = (offsets[:, None] + stride[:, None, None] * np.arange(q)[:, None]).reshape(len(masks), -1)
+        masks = masks - bit
+    return offsets
+
+
 def place_in_batch(entry: int, members: int, states: int, lanes: int) -> tuple[int, int]:
     """The member and the joint state that lie at this entry of a batch."""
     first, _, width = next(

@@ -42,10 +42,11 @@ class Step(Protocol):
 
 
 class Reading(NamedTuple):
-    """Probabilities [node, state] and, if asked for, [edge, source's state, target's state]."""
+    """Probabilities [node, state] and, if asked for, [edge, source's state, target's state] and those of the groups."""
 
     nodes: np.ndarray
     pairs: np.ndarray | None = None
+    groups: np.ndarray | None = None
 
 
 class Plan:
@@ -68,13 +69,9 @@ class Plan:
             raise MemoryError("the system has more than 2^31 closed rates; lower the level")
         return self.rows - int(count)
 
-    def new_pairs(self, count: int) -> int:
-        self.pair_entries += int(count)
-        return self.pair_entries - int(count)
-
-    def new_readings(self, count: int) -> int:
-        self.reading_entries += int(count)
-        return self.reading_entries - int(count)
+    def new_tables(self, counts: np.ndarray) -> np.ndarray:
+        """The first row of each."""
+        return self.new_rows(counts.sum()) + np.cumsum(counts) - counts
 
     def refresh(self, rates: Rates, t: float) -> None:
         """Tabulate the true rates at time t."""

@@ -108,9 +108,12 @@ class Rates:
         for name, default in defaults.items():
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
-        self.uniform = len(self.settings) == len(defaults) and not graph.directed and not process.of_neighbours
+        alike = not (graph.directed or graph.grouped or process.of_neighbours)
+        self.uniform = alike and len(self.settings) == len(defaults)
         self.of_node["degree"] = graph.degrees.astype(float)
-        self.of_node[NEIGHBOURS] = self.of_node["degree"]
+        self.of_node[NEIGHBOURS] = graph.neighbours.astype(float)
+        if graph.grouped and process.timed_sums:
+            raise ValueError("with groups, a sum may not depend on time; move what does in front of the sum")
 
     def _set(self, name: str, setting: Any, default: float) -> None:
         process, graph = self.process, self.graph
@@ -191,25 +194,4 @@ class Rates:
         in_sums = [name for name in changed if {name, f"nb.{name}"} & {*self.process.sum_names}]
         if any(own[name].ndim != new[name].ndim for name in changed):
             return False
-        return not (in_sums and self.process.nonlinear)
-
-    def observable_weights(self, t: float) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """By name: the value [node, state], and the value [edge, source's state, target's state]."""
-        graph, q = self.graph, self.q
-
-        def heard(arcs: np.ndarray) -> dict[str, np.ndarray]:
-            tables = self.process.edge_observables(self.at_arcs(arcs, t))
-            return {name: stacked(table, arcs.shape).reshape(-1, q, q) for name, table in tables.items()}
-
-        nodes = np.arange(len(graph.labels))
-        with np.errstate(all="ignore"):
-            tables = self.process.node_observables(self.at_nodes(nodes, t))
-            of_nodes = {name: stacked(table, nodes.shape) for name, table in tables.items()}
-            of_edges = {name: table.swapaxes(1, 2) for name, table in heard(graph.edge_arc).items()}
-            if not graph.directed:
-                back = heard(self.network.reverse[graph.edge_arc])
-                of_edges = {name: (table + back[name]) / 2 for name, table in of_edges.items()}
-        for name, table in [*of_nodes.items(), *of_edges.items()]:
-            if not np.isfinite(table).all():
-                raise ValueError(f"the observable {name!r} is not finite for some states at t = {t:g}")
-        return of_nodes, of_edges
+        return not (in_sums and (self.process.nonlinear or any(own[name].ndim for name in in_sums)))

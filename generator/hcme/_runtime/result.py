@@ -8,6 +8,7 @@ import numpy as np
 
 from .._sets.sizes import require_memory
 from .flows import Flows
+from .observables import observable_weights
 from .plan import Reading
 from .process import Rates
 
@@ -63,8 +64,8 @@ class Recorder:
         self.pairs = np.empty(shapes[1]) if edges else None
         self.mean = np.empty((len(times), q))
         self.observables = {name: np.zeros(len(times)) for name in rates.process.observables}
-        self.weights = rates.observable_weights(times[0])
-        self.needs_pairs = edges or bool(self.weights[1])
+        self.weights = observable_weights(rates, times[0])
+        self.needs_pairs = edges or bool(self.weights.pairs or self.weights.groups)
         self.done = 0
 
     def gather(
@@ -94,9 +95,9 @@ class Recorder:
                 if low < 0 or high > 1:
                     np.clip(table, 0, 1, out=table)
         if self.rates.process.timed_observables:
-            self.weights = self.rates.observable_weights(t)
+            self.weights = observable_weights(self.rates, t)
         self.mean[row] = [_mean(column, graph.node_shares) for column in reading.nodes.T]
-        for weights, table, share in zip(self.weights, reading, (graph.node_shares, graph.edge_shares)):
+        for weights, table, share in zip(self.weights, reading, (graph.node_shares, *[graph.edge_shares] * 2)):
             for name, weight in weights.items():
                 self.observables[name][row] += ((weight * table).T * share).sum()
         for kept, table in ((self.marginals, reading.nodes), (self.pairs, reading.pairs)):

@@ -48,7 +48,12 @@ class BaseSystem:
     def _bind(self, graph: Graph, parameters: Any, keywords: dict[str, Any], **options: Any) -> Rates:
         settings = copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
         for name, value in options.items():
-            if value is not None and name in self.process.defaults and name not in settings:
+            if (
+                value is not None
+                and not isinstance(value, str)
+                and name in self.process.defaults
+                and name not in settings
+            ):
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
         self._keep(_settings=settings, _options=options, _rates=Rates(self.process, graph, settings))
         return self._rates

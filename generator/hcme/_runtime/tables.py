@@ -52,11 +52,14 @@ class CaseTable(Tabulated):
         """The sums over the neighbours, [node, case, sum]."""
         raise NotImplementedError
 
+    def evaluate(self, rates: Rates, sums: np.ndarray, t: float) -> np.ndarray:
+        return rates.evaluate(self.nodes, sums, t)
+
     def refresh(self, rates: Rates, t: float) -> None:
         sums = self._kept[1] if self._kept[0] is rates.of_edge else self.sums(rates, t)
         if rates.process.timed and not rates.process.timed_sums:
             self._kept = rates.of_edge, sums
-        table = rates.checked(self.nodes, rates.evaluate(self.nodes, sums, t), t)
+        table = rates.checked(self.nodes, self.evaluate(rates, sums, t), t)
         interleave(table.reshape(len(self.nodes), -1), self.lanes, self.values)
 
 

@@ -5,11 +5,20 @@ from functools import lru_cache
 
 import numpy as np
 
+from .sizes import HUGE
 from .sums import spread
 
 
 def cell_count(q: int, nodes: int) -> int:
     return math.comb(nodes + q - 1, q - 1) if nodes >= 0 else 0
+
+
+def cell_counts(q: int, nodes: np.ndarray) -> np.ndarray:
+    """The same for many, as floats that saturate."""
+    cells = 1.0 * (nodes >= 0)
+    for place in range(1, q):
+        cells = np.minimum(cells * (nodes + place) / place, HUGE)
+    return cells
 
 
 def _simplex(edge: np.ndarray, dimension: int) -> np.ndarray:

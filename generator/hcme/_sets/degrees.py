@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .sizes import BYTES_PER_ODE, HUGE, in_words, machine_memory, require_memory
+from .counts import cell_counts
+from .sizes import BYTES_PER_ODE, in_words, machine_memory, require_memory
 
 MAX_CLASS_DEGREE = 1_000_000
 
@@ -44,17 +45,10 @@ class Degrees:
         return np.multiply(self.degrees, self.shares) / self.mean
 
 
-def _cells(q: int, nodes: np.ndarray) -> np.ndarray:
-    cells = 1.0 * (nodes >= 0)
-    for place in range(1, q):
-        cells = np.minimum(cells * (nodes + place) / place, HUGE)
-    return cells
-
-
 def class_odes(degrees: np.ndarray, q: int, level: int, cavity: bool) -> tuple[float, float]:
     """How many ODEs the cavity sets have, and the local ones."""
     linked = degrees[degrees > 0]
-    stars, arms, links = (q * _cells(q, linked - less).sum() for less in range(3))
+    stars, arms, links = (q * cell_counts(q, linked - less).sum() for less in range(3))
     alone, ends = q * (len(degrees) - len(linked)), q * len(linked) if level == 1 else arms
     frozen = q * (ends if level < 3 else links * arms) if cavity else 0
     if level == 2 or (level == 1 and cavity):
@@ -65,7 +59,7 @@ def class_odes(degrees: np.ndarray, q: int, level: int, cavity: bool) -> tuple[f
 def class_bytes(degrees: np.ndarray, q: int, jumps: int, level: int, cavity: bool, nonlinear: bool) -> float:
     """Each ODE has a gain and a loss for each jump of each node or fan, and goes into marginals and quotients."""
     movers = 4 if level == 3 else 2
-    cases = _cells(q, degrees).sum() * (q + 1) * (30 * q + 60 * jumps) if level == 1 and nonlinear else 0
+    cases = cell_counts(q, degrees).sum() * (q + 1) * (30 * q + 60 * jumps) if level == 1 and nonlinear else 0
     return cases + sum(class_odes(degrees, q, level, cavity)) * (BYTES_PER_ODE + 160 + (70 * movers + 60) * jumps / q)
 
 

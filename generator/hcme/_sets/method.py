@@ -19,6 +19,7 @@ MAX_DEGREE = 1000
 class Method:
     """An average has the `degree` of its regular graphs, or the `degrees` of its configuration model.
 
+    With `loops` the sets are subsets of the nodes, as they always are on groups, which may take `group_levels`.
     A field marked as later is left out of a stored description while it has its default.
     """
 
@@ -28,6 +29,8 @@ class Method:
     local: str = "full"
     degree: int | None = None
     degrees: Degrees | None = field(default=None, metadata={"later": True})
+    loops: bool = field(default=False, metadata={"later": True})
+    group_levels: tuple[int, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         for kind, value, known in (("closure", self.closure, CLOSURES), ("local set", self.local, LOCALS)):
@@ -38,6 +41,12 @@ class Method:
         if self.local == "star" and self.closure != "cavity":
             raise ValueError("local star sets belong to the cavity closure")
         check_degree(self.degree, self.shape)
+        if self.loops and self.closure != "conditional":
+            raise ValueError("--loops implies the conditional closure; leave out --closure cavity")
+        if self.loops and self.average:
+            raise ValueError("--loops needs a graph: the random graphs of an ensemble have no short loops")
+        if self.loops and (self.level > 3 or self.shape != "chain"):
+            raise ValueError("--loops has sets of its own, at levels 1 to 3; other levels and shapes go without it")
         if self.degrees and (self.level > 3 or self.shape != "chain" or self.local != "full"):
             raise ValueError(
                 "the average over a degree distribution is defined at levels 1 to 3, with chains and full local sets; "
@@ -54,7 +63,9 @@ class Method:
 
     def __str__(self) -> str:
         words = [f"{self.closure} closure", f"level {self.level}"]
-        if self.level > 2:
+        if self.loops:
+            words.append("sets that keep loops")
+        elif self.level > 2:
             words.append("sets from a given tree" if isinstance(self.shape, Tree) else f"{self.shape} sets")
             if self.local == "star":
                 words.append("local stars")
@@ -79,7 +90,7 @@ class Method:
             "shape": self.shape.edges if isinstance(self.shape, Tree) else self.shape,
             "local": self.local,
             "ensemble": self.ensemble,
-        }
+        } | ({"loops": True} if self.loops else {})
 
     def hierarchy(self) -> Hierarchy:
         """Hubs follow level 1, and at level 1 every node with a neighbour is a hub."""

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,18 @@ def fingerprint(description: Any) -> str:
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
 
 
+def _differences(stored: dict[str, Any], description: dict[str, Any]) -> list[str]:
+    return [key for key in description | stored if stored.get(key, ...) != description.get(key, ...)]
+
+
+def folder_for(given: str | os.PathLike[str] | None, description: dict[str, Any]) -> Path:
+    return Path(given or f"sweep-{fingerprint(description)[:8]}")
+
+
+def holds(path: Path, description: dict[str, Any]) -> bool:
+    return (_read(path / "sweep.json") or {}).get("sweep") == description
+
+
 class Folder:
     def __init__(self, path: Path, description: dict[str, Any]) -> None:
         self.path, manifest = path, path / "sweep.json"
@@ -47,8 +60,7 @@ class Folder:
             stored = _read(manifest)
             if stored is None or stored.get("format") != SWEEP_FORMAT:
                 raise ValueError(f"{manifest} is damaged, or from a newer hcme; choose another folder")
-            differing = [key for key, value in description.items() if stored["sweep"].get(key) != value]
-            if differing:
+            if differing := _differences(stored["sweep"], description):
                 raise ValueError(f"{path} holds a different sweep (in: {', '.join(differing)}); choose another folder")
         elif path.exists() and (not path.is_dir() or any(entry.suffix != ".part" for entry in path.iterdir())):
             raise ValueError(f"{path} is neither empty nor a sweep's folder; choose another")

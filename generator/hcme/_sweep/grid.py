@@ -4,11 +4,11 @@ import math
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Any
 
-from .._driver import check_method, choose_method
+from .._driver import check_method, choose_method, method_on
 from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import by_label, settings_by_label
@@ -18,16 +18,18 @@ from .._names import unknown
 from .._notices import notify
 from .._report.output import write_lines
 from .._runtime.average_system import check_alike
-from .._runtime.process import finite
+from .._runtime.hub_classes import hub_rule
+from .._runtime.process import Rates, finite
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times
 from .._runtime.system import ATOL, RTOL
 from .._runtime.threads import core_count, thread_count
+from .._sets.hub_rules import check_hubs
 from .._truth.setting import check_one_of, rates_on, rates_over
 from .._truth.simulate import ENSEMBLE_SIZE
 from .cluster import on_dask
 from .executors import on_processes
-from .folder import Folder, describe, fingerprint
+from .folder import Folder, describe, folder_for, holds
 from .point import Point, Study
 from .summary import Sweep, table_lines, tabulate
 
@@ -47,7 +49,7 @@ def sweep(
     parameters: Mapping[str, Any] | None = None,
     weights: str | None = None,
     seed: int = 0,
-    closure: str = "cavity",
+    closure: str | None = None,
     level: int | None = None,
     shape: Any = "chain",
     local: str = "full",
@@ -64,14 +66,16 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], Any] | None = None,
+    loops: bool = False,
+    hubs: str | None = None,
 ) -> Sweep:
     """Run the equations, or with `simulate` the simulation, at every point of `vary` for each of `samples`.
 
-    A sample is a new draw of a random graph ("er:N,c", "rrg:N,K") and of its `weights`. Finished points are kept in
+    A sample is a new draw of a random graph (such as "er:N,c") and of its `weights`. Finished points are kept in
     `folder` (by default one named after the sweep), and the same call resumes it. `scheduler` is a Dask address.
     """
     check_one_of(graph, ensemble)
-    model, chosen = define(model), choose_method(closure, level, shape, local, ensemble)
+    model, chosen = define(model), choose_method(closure, level, shape, local, ensemble, loops)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
     points = _points(grid, samples, list(model.defaults))
     if samples > 1 and not (simulate or weights == "pm1" or is_random(graph)):
@@ -85,22 +89,25 @@ def sweep(
         options = {"max_degree": max_degree, "rtol": rtol, "atol": atol, "method": method}
     graph = graph if chosen.average or is_random(graph) else load_graph(graph, model=model)
     times = check_times(times).tolist()
-    given = (
-        by_label(exceptions) or {},
-        settings_by_label(parameters),
-        times,
-        check_seed(seed),
-        simulate,
-        backend,
-        options,
-    )
-    study = Study(model, chosen, graph, weights, by_label(init), *given)
-    _check_inputs(study)
+    given = by_label(exceptions) or {}, settings_by_label(parameters), times, check_seed(seed)
+    study = Study(model, chosen, graph, weights, by_label(init), *given, simulate, backend, options)
+    rates = _check_inputs(study)
 
-    description = describe(study) | {"vary": describe(list(grid.items())), "samples": samples}
-    # Back ends agree to rounding, so a sweep may go on with another.
-    del description["backend"]
-    store = Folder(Path(folder or f"sweep-{fingerprint(description)[:8]}"), description)
+    def described(study: Study) -> dict[str, Any]:
+        description = describe(study) | {"vary": describe(list(grid.items())), "samples": samples}
+        # Back ends agree to rounding, so a sweep may go on with another.
+        del description["backend"]
+        return description
+
+    if not simulate:
+        chosen = method_on(rates.graph, rates.q, chosen, max_degree)
+        check_hubs(hubs, chosen.level, chosen.loops or chosen.average)
+        study = replace(study, method=chosen)
+        # A sweep that began with independent hubs goes on with them.
+        begun = hubs is None and holds(folder_for(folder, described(study)), described(study))
+        if not (begun or chosen.loops or chosen.average):
+            study = replace(study, hubs=hub_rule(rates, chosen.level, max_degree, hubs))
+    store = Folder(folder_for(folder, described(study)), described(study))
     records = {point.number: store.load(point.number) for point in points}
     todo, failures = [point for point in points if not records[point.number]], {}
     finished = (
@@ -140,7 +147,7 @@ def _points(grid: dict[str, list[float]], samples: int, known: list[str]) -> lis
     return [Point(number, dict(zip(grid, case)), int(case[-1])) for number, case in enumerate(cases)]
 
 
-def _check_inputs(study: Study) -> None:
+def _check_inputs(study: Study) -> Rates:
     """A mistake that every point would share is refused before the folder is made."""
     if study.method.degrees:
         rates = rates_over(study.model, study.method.degrees, study.parameters)
@@ -151,3 +158,4 @@ def _check_inputs(study: Study) -> None:
         check_alike(study.parameters, study.exceptions, study.init)
         rates = rates_on(study.model, "er:1,0", study.parameters)
     start_table(rates, study.init, study.exceptions)
+    return rates

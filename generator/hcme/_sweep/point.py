@@ -1,7 +1,7 @@
 """One point of a sweep. It carries all that it needs, since a worker may share no disk with the client."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Study:
     simulated: bool
     backend: str | None
     options: Mapping[str, Any]
+    # None counts the hubs that fit.
+    hubs: str | None = field(default="independent", metadata={"later": True})
 
 
 @dataclass(frozen=True)
@@ -67,4 +69,4 @@ def _run(study: Study, point: Point) -> Any:
     if study.simulated:
         ensemble = study.method.degrees or study.method.ensemble
         return simulate(study.model, graph, ensemble=ensemble, seed=seed(point.sample, point.number), **given)
-    return solve(build(study.model, study.method, study.backend), graph, **given)
+    return solve(build(study.model, study.method, study.backend), graph, hubs=study.hubs, **given)

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._driver import build_simulator, generate, solve
+from .._driver import build_simulator, choose_method, generate, method_on, solve
 from .._graphs.ensembles import read_ensemble
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import settings_by_label
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report import plots
+from .._runtime.observables import observable_weights
 from .._runtime.process import Rates
 from .._runtime.result import Result
 from .._runtime.system import ATOL, RTOL
@@ -110,10 +111,13 @@ class Comparison:
 
 
 def parse_method(text: str) -> dict[str, Any]:
-    match = re.fullmatch(r"(\w+):(\d{1,3})(?::(chain|regular))?(?::(full|star))?", text.strip())
+    match = re.fullmatch(r"(\w+):(\d{1,3})(?::(chain|regular))?(?::(full|star))?(:loops)?", text.strip())
     if not match:
-        raise ValueError(f"a method is written CLOSURE:LEVEL[:SHAPE][:star], such as cavity:3:regular, not {text!r}")
-    return {"closure": match[1], "level": int(match[2]), "shape": match[3] or "chain", "local": match[4] or "full"}
+        raise ValueError(
+            f"a method is written CLOSURE:LEVEL[:SHAPE][:star][:loops], as in cavity:3:regular, not {text!r}"
+        )
+    shapes = {"shape": match[3] or "chain", "local": match[4] or "full"}
+    return {"closure": match[1], "level": int(match[2]), **shapes, "loops": bool(match[5])}
 
 
 def compare(
@@ -138,8 +142,9 @@ def compare(
     method: str | None = None,
     threads: int | None = None,
     progress: Callable[[float], Any] | None = None,
+    hubs: str | None = None,
 ) -> Comparison:
-    """Run each of `methods`, such as "cavity:2" or "cavity:3:star", against the "simulation" or the "exact" solution.
+    """Run each of `methods`, such as "cavity:2" or "conditional:2:loops", against the "simulation" or "exact".
 
     δm is the root mean square over nodes of the error in the mean of the state's value. δe is the same over edges
     for the model's first edge observable, or else for the chance that the two ends differ.
@@ -152,12 +157,22 @@ def compare(
     if against == "exact" and (ensemble or surviving):
         raise ValueError("the exact solution needs a small graph, and has no surviving runs")
     model, names = define(model), [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
-    modules = {name: generate(model, ensemble=ensemble, backend=backend, **parse_method(name)) for name in names}
     graph = None if ensemble else load_graph(graph, model=model, seed=seed)
-    common = {"init": init, "times": times, "exceptions": exceptions, "parameters": parameters, "edges": True}
     settings = {**model.defaults, **settings_by_label(parameters)}
+    rates = rates_on(model, graph, settings) if average is None else rates_over(model, average, settings)
+    if methods is METHODS and rates.graph.grouped:
+        highest = method_on(rates.graph, rates.q, choose_method(), max_degree).level
+        names = [f"conditional:{level}" for level in range(1, highest + 1)]
+    chosen = {name: parse_method(name) for name in names}
+    modules = {name: generate(model, ensemble=ensemble, backend=backend, **chosen[name]) for name in names}
+    # The rule for hubs is for those of the methods that have any.
+    ruled = [name for name in names if chosen[name]["level"] > 1 and not chosen[name]["loops"]] or names
+    common = {"init": init, "times": times, "exceptions": exceptions, "parameters": parameters, "edges": True}
     solver = {"max_degree": max_degree, "threads": threads, "rtol": rtol, "atol": atol, "method": method}
-    solved = {name: _timed(solve, module, graph, **solver, **common) for name, module in modules.items()}
+    solved = {
+        name: _timed(solve, module, graph, hubs=hubs if name in ruled else None, **solver, **common)
+        for name, module in modules.items()
+    }
     if against == "exact":
         truth, seconds = _timed(exact, model, graph, method=method, progress=progress, **common)
     else:
@@ -166,7 +181,6 @@ def compare(
         truth, seconds = _timed(simulate, model, graph, threads=threads, progress=progress, **options, **common)
         against = f"simulation ({truth.runs:,} {'surviving ' if surviving else ''}runs)"
     values = np.array(list(model.states.values()), dtype=float)
-    rates = rates_on(model, graph, settings) if average is None else rates_over(model, average, settings)
     energies, shares = _edge_measure(rates, truth.t), (rates.graph.node_shares, rates.graph.edge_shares)
 
     def deltas(result: Any) -> list[np.ndarray]:
@@ -199,7 +213,7 @@ def _rms(errors: np.ndarray, shares: Any) -> np.ndarray:
 
 def _edge_measure(rates: Rates, times: np.ndarray) -> Any:
     """[time, edge, state, state], with axes of length 1 where it does not vary."""
-    tables = [rates.observable_weights(t)[1] for t in (times if rates.process.timed_observables else times[:1])]
+    tables = [observable_weights(rates, t).pairs for t in (times if rates.process.timed_observables else times[:1])]
     return np.array([next(iter(table.values())) for table in tables]) if tables[0] else 1 - np.eye(rates.q)[None, None]
 
 

@@ -10,13 +10,14 @@ import numpy as np
 from .._model.files import ModelLike, define
 from .._runtime.breaks import find_breaks
 from .._runtime.flows import Flows
+from .._runtime.group_terms import pairs_within
 from .._runtime.plan import Reading
 from .._runtime.problem import NumpyVectors, Problem
 from .._runtime.process import Rates
 from .._runtime.result import Recorder, Result
+from .._runtime.star_tables import StarTable
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times, integrate_to
-from .._runtime.tables import RateTable, every_case
 from .setting import rates_on
 
 MAX_STATES = 2**20
@@ -72,9 +73,9 @@ class MasterEquation:
         shifts = np.array([target - source for source, target in jumps] + [0], dtype=np.int32)
         self.tables, entries, targets, first = [], [], [], 1
         for node, stride in enumerate(strides):
-            arcs = network.arcs_from(np.array([node]), network.degree[node])
-            self.tables.append(RateTable(rates, np.array([node]), arcs, every_case(q, arcs.size), 1))
-            case = reduce(lambda case, other: case * q + states[other], network.head[arcs[0]], np.zeros_like(joint))
+            self.tables.append(StarTable(rates, np.array([node])))
+            (star,) = rates.graph.stars.rows(np.array([node]))
+            case = reduce(lambda case, other: case * q + states[other], star[star != node][::-1], np.zeros_like(joint))
             jump = choices[states[node]]
             entries.append(np.where(jump < 0, 0, first + case[:, None] * len(jumps) + jump))
             targets.append(joint[:, None] + stride * shifts[jump])
@@ -116,9 +117,15 @@ class MasterEquation:
         while len(leading[0]) > q:
             leading.insert(0, leading[0].reshape(-1, q) @ np.ones(q))
         nodes = np.array([table.reshape(-1, q).T.copy().sum(axis=1) for table in leading])
+        if not edges:
+            return Reading(nodes)
 
-        def pair(a: int, b: int) -> np.ndarray:
-            return np.einsum("iajb->ab", leading[b].reshape(q**a, q, -1, q)) if a < b else pair(b, a).T
+        def marginal(members: list[int]) -> np.ndarray:
+            table, kept = leading[members[-1]], 1
+            for before, member in zip([-1, *members], members):
+                table, kept = np.einsum("ikj->ij", table.reshape(kept, q ** (member - before - 1), -1)), kept * q
+            return table.reshape([q] * len(members)).T.ravel()
 
-        ends = zip(graph.sources.tolist(), graph.targets.tolist())
-        return Reading(nodes, np.array([pair(a, b) for a, b in ends]).reshape(-1, q, q) if edges else None)
+        groups = np.split(graph.groups.nodes, graph.groups.start[1:])[:-1]
+        joint = np.concatenate([np.empty(0), *(marginal(members.tolist()) for members in groups)])
+        return Reading(nodes, pairs_within(self.rates, joint), joint)

@@ -10,11 +10,11 @@ from .._runtime.average_system import TypicalNode
 from .._runtime.degree_system import DegreeClasses
 from .._runtime.process import Rates
 from .._sets.degrees import Degrees
-from .._sets.network import Graph
+from .._sets.groups import cleaned
 
 
 def rates_on(model: Definition, graph: Any, parameters: Mapping[str, Any] | None, seed: int = 0) -> Rates:
-    return Rates(build_process(model), Graph(load_graph(graph, model=model, seed=seed), model.edge), parameters)
+    return Rates(build_process(model), cleaned(load_graph(graph, model=model, seed=seed), model), parameters)
 
 
 def check_one_of(graph: Any, ensemble: Any) -> None:

@@ -2,11 +2,15 @@
 
 from contextlib import suppress
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from .._names import NEIGHBOURS
 from .._runtime.breaks import find_breaks
+from .._runtime.group_terms import by_size, group_starts, group_terms
+from .._runtime.layout import mask_offsets
+from .._runtime.observables import observable_weights
 from .._runtime.process import Rates, stacked
 
 # Rates that depend on time are bounded anew in at least this many windows.
@@ -28,34 +32,47 @@ class Simulator:
                 stops = np.union1d(stops, find_breaks(rates, [], 0, times[-1]))
         of_node = [rates.of_node[name] for name in [*process.parameters, *process.node, "degree", NEIGHBOURS]]
         at_arcs = rates.at_arcs(arcs, 0)
-        weights = [rates.observable_weights(t) for t in (times if process.timed_observables else times[:1])]
+        weights = [observable_weights(rates, t) for t in (times if process.timed_observables else times[:1])]
         self.names = [list(side) for side in weights[0]]
-        node_weights, edge_weights = (np.array([list(at[side].values()) for at in weights]) for side in (0, 1))
-        told, node_values = map(_shared_if_alike, (self._told(arcs), stacked(of_node, (network.size,))))
-        self.arrays = [
-            *(network.start, network.head, graph.sources, graph.targets, graph.arc_edge),
-            *(told, node_values),
+        of_nodes, of_edges, of_groups = (np.array([list(at.values()) for at in side]) for side in zip(*weights))
+        self._held: list[np.ndarray] = []
+        groups: Any = 0
+        if graph.grouped:
+            first, heads, told, groups = self._in_groups(of_groups)
+        else:
+            told = _on_a_grid(rates.contributions(arcs, 0), network.tail, network.size)[network.reverse]
+            first, heads, told = network.start, network.head, _shared_if_alike(told)
+        node_values = _shared_if_alike(stacked(of_node, (network.size,)))
+        self.record = self._record(
+            *(network.size, len(graph.sources), len(times), len(stops), *map(len, self.names[:2])),
+            *(len(told) > 1, len(node_values) > 1, process.timed_observables, surviving, bool(process.flows)),
+            *(first, heads, graph.sources, graph.targets, graph.arc_edge, told, node_values),
             stacked([at_arcs[name] for name in compiled.ON_EDGES], arcs.shape),
-            *(np.cumsum(start, axis=1), times, stops, node_weights, edge_weights),
-        ]
-        self.arrays = [np.ascontiguousarray(array) for array in self.arrays]
-        counts = [network.size, len(graph.sources), len(times), len(stops), *map(len, self.names)]
-        flags = [len(told) > 1, len(node_values) > 1, process.timed_observables, surviving, bool(process.flows)]
-        self.record = np.array([*counts, *flags, *(array.ctypes.data for array in self.arrays)], dtype=np.int64)
+            *(np.cumsum(start, axis=1), times, stops, of_nodes, of_edges, groups),
+        )
 
-    def _told(self, arcs: np.ndarray) -> np.ndarray:
-        """What each arc's tail adds to the sums of its head, on a binary grid where adding and removing it is exact.
+    def _record(self, *fields: Any) -> np.ndarray:
+        """A C struct of 64-bit numbers and addresses."""
+        kept = [np.ascontiguousarray(each) if isinstance(each, np.ndarray) else each for each in fields]
+        self._held += kept
+        return np.array([each.ctypes.data if isinstance(each, np.ndarray) else each for each in kept], dtype=np.int64)
 
-        Otherwise rounding would leave a rate slightly on after its last cause had gone.
-        """
-        network = self.rates.network
-        added = self.rates.contributions(arcs, 0)
-        if not np.isfinite(added).all():
-            raise ValueError("a term of a sum over neighbours is not finite")
-        reach = np.zeros((network.size, added.shape[-1]))
-        np.add.at(reach, network.tail, np.abs(added).max(axis=1))
-        grid = np.ldexp(1.0, np.frexp(reach)[1] - 52)[network.tail, None]
-        return (np.rint(added / grid) * grid)[network.reverse]
+    def _in_groups(self, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each node's places in the groups, what each place hears in each joint state, and the record of the groups."""
+        rates, lists, q = self.rates, self.rates.graph.groups, self.rates.q
+        places, sizes = np.arange(len(lists.nodes)), lists.sizes[lists.owner]
+        first = np.cumsum(q**sizes) - q**sizes
+        told = np.empty(((q**sizes).sum(), rates.contributions(places[:0], 0).shape[-1]))
+        for some in by_size(rates, places):
+            whole = np.full(len(some), 2 ** sizes[some[0]] - 1)
+            cases = mask_offsets(q, whole, whole - lists.bit[some])
+            terms = group_terms(rates, some, 0)[np.arange(len(some))[:, None], cases]
+            told[first[some, None] + np.arange(cases.shape[1])] = terms
+        told = _on_a_grid(told[:, None], lists.nodes.repeat(q**sizes), lists.universe)
+        strides = q ** (places - lists.start[lists.owner])
+        fields = lists.start, lists.owner, lists.nodes, strides, first, group_starts(rates), weights
+        start, order = np.append(0, np.cumsum(rates.graph.degrees)), np.argsort(lists.nodes, kind="stable")
+        return start, order.astype(np.int32), told, self._record(len(lists), len(self.names[2]), *fields)
 
     def new_tallies(self, nodes: bool, edges: bool) -> list[np.ndarray]:
         """How many runs had each node, and each edge, in each state at each time."""
@@ -81,12 +98,25 @@ class Simulator:
         raw = raw[: int(kept)] / self.rates.network.size
         curves = np.zeros((*raw.shape[:2], q + len(process.observables)))
         curves[..., :q] = raw[..., :q]
-        for column, name in enumerate([*self.names[0], *self.names[1]], q):
+        for column, name in enumerate(sum(self.names, []), q):
             curves[..., q + process.observables.index(name)] += raw[..., column]
         for name, (kind, jumps) in process.flows.items():
             first = tallied + (len(process.jumps) if kind == "cumulative" else 0)
             curves[..., q + process.observables.index(name)] = raw[..., first + np.array(jumps)].sum(axis=2)
         return int(ended), curves
+
+
+def _on_a_grid(added: np.ndarray, hearers: np.ndarray, size: int) -> np.ndarray:
+    """Terms [which, state, sum] on a binary grid where adding and removing them is exact.
+
+    Otherwise rounding would leave a rate slightly on after its last cause had gone.
+    """
+    if not np.isfinite(added).all():
+        raise ValueError("a term of a sum over neighbours is not finite")
+    reach = np.zeros((size, added.shape[-1]))
+    np.add.at(reach, hearers, np.abs(added).max(axis=1))
+    grid = np.ldexp(1.0, np.frexp(reach)[1] - 52)[hearers, None]
+    return np.rint(added / grid) * grid
 
 
 def _shared_if_alike(table: np.ndarray) -> np.ndarray:
