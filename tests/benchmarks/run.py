@@ -10,7 +10,10 @@ import EoN
 import hcme
 import networkx as nx
 import numpy as np
+from averages import degrees, effective_degree
+from everyday import new_parameters, reading, sharing
 from measuring import command, process, timed, typical
+from networks import copies, loops_set_up, search, stabilised, watts
 
 SIS = {"beta": 0.4, "mu": 0.4}
 
@@ -184,11 +187,19 @@ def hubs():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "graph.txt")
         nx.write_edgelist(nx.barabasi_albert_graph(100_000, 2, seed=1), path, data=False)
-        for model, start in (("sis", "S=0.9,I=0.1"), ("glauber", "up")):
-            for closure in ("cavity", "conditional"):
-                seconds, peak = command(f"run {model} --closure {closure} --graph {path} --init {start} --times 0:5:1")
-                what = f"`{model}`, {closure} level 2, Barabási-Albert with 100,000 nodes, to t = 5"
-                yield what, f"{seconds:.0f} s, {peak / 1e9:.1f} GB", "< 4 GB", peak < 4e9
+        for closure in ("cavity", "conditional"):
+            line = f"--closure {closure} --graph {path} --times 0:5:1"
+            sis, glauber = (
+                command(f"run sis {line} --init S=0.9,I=0.1"),
+                command(f"run glauber {line} --init up --hubs independent"),
+            )
+            yield (
+                f"SIS, and Glauber with `--hubs independent`, {closure} level 2, `ba:100000,2`, to t = 5",
+                f"{sis[0]:.0f} s and {glauber[0]:.1f} s: {sis[0] / glauber[0]:.1f} ×; "
+                f"{max(sis[1], glauber[1]) / 1e9:.1f} GB",
+                "≤ 3 ×; < 4 GB",
+                sis[0] <= 3 * glauber[0] and max(sis[1], glauber[1]) < 4e9,
+            )
     costs = []
     for leaves in (1000, 10_000, 100_000):
         system = hcme.generate("sis", level=1).System(nx.star_graph(leaves), threads=1)
@@ -199,6 +210,7 @@ def hubs():
 
 
 GROUPS = [kernel, pair_approximation, accuracy, scale, start_up, simulation, ensembles, levels, hubs]
+GROUPS += [reading, new_parameters, sharing, effective_degree, degrees, copies, loops_set_up, watts, stabilised, search]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

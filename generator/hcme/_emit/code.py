@@ -81,6 +81,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         sets=sets,
         imports=imports,
         parts=parts,
+        needed=sorted(set().union(*needs.values())),
         banner=banner,
     )
 
