@@ -42,9 +42,7 @@ class SubsetPlan(Plan):
         moving = MoveSubsets(self.q, job_table(lending.firsts, lending.wholes, sets.bit, masks, rows))
         self.steps += [lending.borrowing(), *lending.blends[:before], *averaging, *lending.blends[before:], moving]
         self._add_readings(donors)
-        # The compiled kernel loads whole vectors, which may reach past the last row.
-        self.closed = aligned((self.rows + 16) * self.jumps).reshape(-1, self.jumps)
-        self.closed[:] = 0
+        self.closed = np.zeros((self.rows, self.jumps))
         for table, row in zip(self.tables, self._table_rows):
             table.arrays = [self.closed.ravel()[row * self.jumps :][: len(table.arrays[0])]]
         for row, values in constants:
