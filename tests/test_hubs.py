@@ -89,3 +89,10 @@ def test_real_networks_run_with_default_options(cli, make, model, start, closure
 def test_graphs_like_the_papers_are_not_capped(cli):
     for options in ("er:5000,3", "er:1000,3 --closure conditional --level 3", "rrg:1000,3 --level 3"):
         assert "capped  0 nodes" in cli(f"info glauber --seed 1 --graph {options}").out
+
+
+@pytest.mark.parametrize("where", ["--ensemble regular:3", "--ensemble er:3", "--graph ba:30,2"])
+@pytest.mark.parametrize("closure", CLOSURES)
+def test_nothing_infects_a_healthy_network(cli, where, closure, backend):
+    line = f"run sis --level 1 --closure {closure} --backend {backend} {where} --set beta=2 --init S --times 30"
+    assert float(cli(line).rows[0]["I"]) == 0

@@ -27,9 +27,9 @@ def balance(state: object, jumps: Sequence[tuple[object, object]], flux: Callabl
     return sympy.Add(*gain) - sympy.Add(*loss)
 
 
-def donor_weight(donor: sympy.Expr, marginal: sympy.Expr) -> sympy.Expr:
+def donor_weight(donor: sympy.Expr, marginal: sympy.Expr, epsilon: sympy.Expr = EPSILON) -> sympy.Expr:
     """Where the donor vanishes, its marginal over the nodes that are not kept takes over."""
-    return donor + EPSILON * marginal
+    return donor + epsilon * marginal
 
 
 def closed_rate(total: Callable[[sympy.Expr], sympy.Expr], rate: sympy.Expr) -> sympy.Expr:

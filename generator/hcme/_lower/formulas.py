@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from .._derive.dynamics import SUMS, Dynamics, balance, closed_rate, donor_weight, names_in
+from .._derive.dynamics import EPSILON, SUMS, Dynamics, balance, closed_rate, donor_weight, names_in
 from .._derive.notation import TIME
 from .._names import NEIGHBOURS
 from .names import identifiers
@@ -46,7 +46,7 @@ def lower_kernel(dynamics: Dynamics) -> KernelFormulas:
         averages,
         {source for (source, _), kind in zip(dynamics.jumps, averages) if kind != "constant"},
         [spell(balance(state, dynamics.jumps, flux)) for state in range(dynamics.q)],
-        spell(donor_weight(d, marginal)),
+        spell(donor_weight(d, marginal, sympy.Symbol("epsilon"))),
         spell(closed_rate(lambda summand: rated if summand == rate else total, rate)),
     )
 
@@ -110,6 +110,7 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "sum_names": names_in(terms),
             "of_neighbours": tuple(name for name in names_in([*terms, *observed]) if name in of_neighbours),
             "flows": dynamics.flows,
+            "epsilon": float(EPSILON),
         },
     }
 

@@ -68,7 +68,8 @@ class AveragePlan(Plan):
         for each in self.ledger.independents:
             rows = hubs.rows_given(first) if len(each.rows) > 1 else hubs.rows_alone(first)
             self.ledger.means.append((each.rows, 1.0, rows[0]))
-        self.steps.append(CloseHubs(hubs, Sums(len(hubs.arcs), [(np.arange(len(hubs.arcs)), each.joint)], "i")))
+        sources = Sums(len(hubs.arcs), [(np.arange(len(hubs.arcs)), each.joint)], "i")
+        self.steps.append(CloseHubs(hubs, sources, self.ledger.frozen))
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
         nodes, pairs = self.ledger.results(
@@ -78,6 +79,10 @@ class AveragePlan(Plan):
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         return self.ledger.product(probabilities)
+
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        sets, origins = self.ledger.densities()
+        return sets * (self.q + 1) + origins + 1, np.where(origins < 0, -1, len(self.ledger.degrees) * self.q + origins)
 
     def label(self, variable: int, rates: Rates) -> str:
         return self.ledger.label(variable, rates.process.states)

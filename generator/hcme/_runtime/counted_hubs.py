@@ -130,6 +130,17 @@ class CountedHubs:
                 factors.append(around[each.named].swapaxes(1, 2).reshape(len(table.nodes), each.q, 1, *ones, -1))
             each.of(y)[...] = reduce(np.multiply, factors)
 
+    def number(self, numbers: np.ndarray, origins: np.ndarray) -> None:
+        """Its part of Plan.densities."""
+        for each in self.sets:
+            hub, other, *_, member = np.indices(each.shape, sparse=True)
+            frozen, table = self.cavity and each.named >= 0, each.table
+            each.of(numbers)[...] = each.offset + (hub * each.shape[-1] + member) * each.q + frozen * other
+            if frozen:
+                each.of(origins)[...] = (
+                    each.q * self.network.head[table.arcs[hub, table.bounds[each.named] + member]] + other
+                )
+
     def label(self, variable: int, rates: Rates) -> str:
         each, names = next(each for each in reversed(self.sets) if each.offset <= variable), rates.process.states
         hub, other, own, *cells, member = np.unravel_index(variable - each.offset, each.shape)

@@ -28,7 +28,7 @@ class Engine:
         present, when = self._loaded
         if rates is present and (t == when or not rates.process.timed):
             return
-        self._loaded = None, 0.0
+        self._loaded, self.plan.epsilon[0] = (None, 0.0), rates.epsilon
         arrays = [] if rates.process.timed else [array for table in self.plan.tables for array in table.arrays]
         if present is not None and arrays and present not in self._set_aside:
             self._set_aside[present] = [array.copy() for array in arrays]
@@ -47,6 +47,12 @@ class Engine:
         with self._turn():
             self._load(rates, t)
             self.kernel.rhs(y, out)
+
+    def each_rhs(self, rates: Rates, states: np.ndarray, outs: np.ndarray) -> None:
+        with self._turn():
+            self._load(rates, 0.0)
+            for y, out in zip(states, outs):
+                self.kernel.rhs(y, out)
 
     def read(self, y: np.ndarray, edges: bool) -> Reading:
         with self._turn():

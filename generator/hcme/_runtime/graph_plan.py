@@ -17,7 +17,7 @@ from .hub_classes import HubClasses
 from .hub_step import CloseHubs
 from .hubs import Hubs
 from .labels import joint_label
-from .layout import aligned, joint_states, lane_parts, place_in_batch
+from .layout import aligned, interleave, joint_states, lane_parts, place_in_batch
 from .plan import Plan, Reading, Step
 from .process import Rates
 from .readout import Readout, central_pairs
@@ -165,7 +165,7 @@ class GraphPlan(Plan):
                     counted.append((self.counted.slot[arcs[some]], entries[some], self._given(block, other, own)[some]))
         steps: list[Step] = [LendCounts(self.counted)] if counted else []
         if len(self.hubs.nodes):
-            steps.append(CloseHubs(self.hubs, Sums(len(self.hubs.arcs), independent, "i")))
+            steps.append(CloseHubs(self.hubs, Sums(len(self.hubs.arcs), independent, "i"), self.cavity))
         if counted:
             steps += [PoolCounts(self.counted, Sums(self.counted.slots, counted, "ii")), MoveCounts(self.counted)]
         return steps
@@ -201,6 +201,18 @@ class GraphPlan(Plan):
                     density = (density[:, :, None] * own).reshape(count, -1, width)
                 part[...] = density[:, None]
         return y
+
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        numbers, origins = np.empty(self.size, dtype=np.int64), np.full(self.size, -1)
+        self.counted.number(numbers, origins)
+        for batch, block in self.block_of.items():
+            states = self.q**block.axes
+            own = slice(block.offset, block.offset + block.members * states)
+            origin = np.arange(states) // (states // self.q) * block.frozen
+            interleave(block.offset + self.q * np.arange(block.members)[:, None] + origin, self.lanes, numbers[own])
+            if block.frozen:
+                interleave(self.q * batch.vertices[:, :1].astype(np.int64) + origin, self.lanes, origins[own])
+        return numbers, origins
 
     def label(self, variable: int, rates: Rates) -> str:
         if variable < min(block.offset for block in self.block_of.values()):

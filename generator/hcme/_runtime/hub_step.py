@@ -15,10 +15,14 @@ RUN_SLOTS = 256
 
 @dataclass(frozen=True)
 class CloseHubs:
-    """`sources` has a row for each slot of the hubs: the first entries in `pairs` of that edge's joint tables."""
+    """`sources` has a row for each slot of the hubs: the first entries in `pairs` of that edge's joint tables.
+
+    If they are `frozen`, each state of the hub has a density of its own, which must not fall back on the others.
+    """
 
     hubs: Hubs
     sources: Sums
+    frozen: bool
 
     def pack(self, packed: Packed) -> Work:
         hubs, cost, scratch = self.hubs, 20 * len(self.hubs.arcs), 0
@@ -32,13 +36,13 @@ class CloseHubs:
         runs = np.append(np.flatnonzero(np.diff(hubs.start[:-1] // RUN_SLOTS, prepend=-1)), len(hubs.nodes))
         packed.scratch = max(packed.scratch, scratch + int(np.diff(hubs.start[runs]).max()) * (packed.q**2 + 1))
         fields = [len(hubs.nodes), runs, hubs.start, hubs.base, hubs.effect, ladder_of, hubs.first_row]
-        return Work("close_hubs", len(runs) - 1, packed.record([*fields, packed.sums(self.sources)]), cost)
+        return Work("close_hubs", len(runs) - 1, packed.record([*fields, packed.sums(self.sources), self.frozen]), cost)
 
     def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
         """given[slot, s, v] is the probability that the neighbour is in state v if the hub is in state s."""
         hubs, q = self.hubs, space.q
         joint = self.sources.total(space.pairs[self.sources.columns[0][:, None] + np.arange(q * q)].reshape(-1, q, q))
-        given = space.weight(joint, joint.sum(axis=1, keepdims=True))
+        given = space.weight(joint, 0 if self.frozen else joint.sum(axis=1, keepdims=True))
         given = (given / given.sum(axis=2, keepdims=True))[:, space.sources].swapaxes(1, 2)
         rows, alone = np.split(space.closed[hubs.first_row :][: hubs.rows], [len(hubs.arcs) * q])
         rows = rows.reshape(-1, q, len(space.jumps))

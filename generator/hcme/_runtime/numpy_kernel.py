@@ -1,6 +1,7 @@
 """Runs a plan's steps in NumPy."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ class NumpyKernel(NumpyVectors):
 
     def __init__(self, plan: Plan, threads: int) -> None:
         buffers = plan.closed, np.empty(plan.pair_entries), np.empty(plan.reading_entries)
-        self.plan, self.space = plan, Workspace(self.balance, self.weight, self.quotient, plan.q, self.jumps, *buffers)
+        formulas = self.balance, partial(self.weight, epsilon=plan.epsilon), self.quotient
+        self.plan, self.space = plan, Workspace(*formulas, plan.q, self.jumps, *buffers)
 
     def rhs(self, y: np.ndarray, out: np.ndarray) -> None:
         out[:] = 0

@@ -41,7 +41,7 @@ class Packed:
         self.scratch = (self.scratch // 512 + 2) * 512
         self.readings = np.empty(plan.reading_entries)
         fields = [self.threads, aligned(self.threads * self.scratch), self.scratch]
-        fields += [plan.closed, np.empty(plan.pair_entries), self.readings]
+        fields += [plan.epsilon, plan.closed, np.empty(plan.pair_entries), self.readings]
         for works in lists:
             steps = [field for work in works for field in (routines[work.routine], work.tasks, work.address)]
             fields += [len(works), self.record(steps)]

@@ -61,7 +61,7 @@ class Plan:
         self.reading_steps: list[Step] = []
         self.tables: list[Tabulated] = []
         self.size = self.read_from = self.rows = self.pair_entries = self.reading_entries = 0
-        self.closed = np.empty((0, self.jumps))
+        self.closed, self.epsilon = np.empty((0, self.jumps)), np.array([rates.epsilon])
 
     def new_rows(self, count: int) -> int:
         self.rows += int(count)
@@ -80,6 +80,13 @@ class Plan:
 
     def product(self, probabilities: np.ndarray) -> np.ndarray:
         """The state in which the nodes are independent."""
+        raise NotImplementedError
+
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each entry, a number that it shares with the others of its density, and the state of its frozen origin.
+
+        That is node · q + state, where the node after the last stands for the end of any edge; or -1 without one.
+        """
         raise NotImplementedError
 
     def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:

@@ -29,6 +29,7 @@ class Process:
     `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
     not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
     `of_neighbours` are names such as nb.degree, and `flows` the observables that count jumps, with their kinds.
+    `epsilon` weighs the marginal that takes over where a donor vanishes.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Process:
     sum_names: tuple[str, ...]
     of_neighbours: tuple[str, ...]
     flows: Mapping[str, tuple[str, tuple[int, ...]]]
+    epsilon: float
 
     @cached_property
     def defaults(self) -> dict[str, float]:
@@ -103,6 +105,7 @@ class Rates:
             if name not in defaults:
                 raise ValueError(unknown("parameter", name, defaults))
         self.only: int | None = None
+        self.epsilon = process.epsilon
         self.of_node: Values = {}
         self.of_edge: Values = {}
         for name, default in defaults.items():

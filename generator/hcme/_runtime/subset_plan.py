@@ -126,6 +126,9 @@ class SubsetPlan(Plan):
             y[self.starts[some[0]] :][: density.size] = density.ravel()
         return y
 
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(len(self.sets)).repeat(np.diff(self.starts)), np.full(self.size, -1)
+
     def label(self, variable: int, rates: Rates) -> str:
         number = np.searchsorted(self.starts, [variable], "right") - 1
         (nodes,), state = self.sets.rows(number), variable - self.starts[number[0]]

@@ -216,6 +216,10 @@ class DegreeLedger(Ledger):
                 words.append(counts_word(end[2:], names))
         return "_".join(["P", *words] if origin < 0 else ["p", *words, "given", names[origin]])
 
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        (origins, first, second, _), nodes = self._sets, np.append(self._ends[:, 0] + 1, 0)
+        return nodes[first] * (len(self.degrees) + 1) + nodes[second], origins
+
     def census(self) -> tuple[np.ndarray, np.ndarray]:
         _, first, second, twice = self._sets
         ways = np.append(log_ways(self._ends[:, 2:]), 0)

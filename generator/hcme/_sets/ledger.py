@@ -79,6 +79,10 @@ class Ledger:
         """The variables for independent nodes, from the probabilities [node, state]."""
         raise NotImplementedError
 
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each variable, a number for its set, and the state of its origin or -1."""
+        raise NotImplementedError
+
     def census(self) -> tuple[np.ndarray, np.ndarray]:
         """For each variable, the log of the number of its joint states, and its moving nodes in each state."""
         raise NotImplementedError
@@ -121,7 +125,9 @@ class Ledger:
         """The first entries of some pairs' marginals, to which these variables add in the states `own` and `other`."""
         q, first = self.q, self._take("entries", (int(np.max(which)) + 1, self.q + 1, self.q))[:, 0, 0]
         self.marginals.append((first[which] + own * q + other, weights, variables))
-        self.marginals.append((first[which] + q * q + other, weights, variables))
+        # A cavity density is normalised for each own state, so nothing need take over from it.
+        if not self.frozen:
+            self.marginals.append((first[which] + q * q + other, weights, variables))
         return first
 
     def independent(self, node: int, joint: int, given: bool, place: tuple[int, int | None]) -> np.ndarray:

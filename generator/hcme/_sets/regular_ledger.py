@@ -112,6 +112,13 @@ class RegularLedger(Ledger):
             return f"p_{orbits.groups[0][0].word(states, names)}_given_{names[states[0]]}"
         return f"P_{orbits.word(states, names)}"
 
+    def densities(self) -> tuple[np.ndarray, np.ndarray]:
+        counts = np.diff(self.offsets)
+        origins = [
+            np.arange(n) // (n // self.q) if it.shape.frozen else np.full(n, -1) for it, n in zip(self.sets, counts)
+        ]
+        return np.arange(len(counts)).repeat(counts), np.concatenate(origins)
+
     def census(self) -> tuple[np.ndarray, np.ndarray]:
         states = [self._states(index) for index in range(len(self.sets))]
         moving = [self._counts(own[each.shape.frozen :]) for own, each in zip(states, self.sets)]
