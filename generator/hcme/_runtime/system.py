@@ -8,6 +8,7 @@ import numpy as np
 
 from .._graphs.objects import settings_by_label
 from .._sets.network import Graph
+from .autonomous import Autonomous
 from .breaks import find_breaks
 from .engine import Engine
 from .flows import Flows
@@ -16,7 +17,9 @@ from .plan import Plan
 from .problem import Problem
 from .process import Process, Rates
 from .result import Recorder, Result
+from .settling import settle
 from .start import start_table
+from .steady_result import Steady, steady_result
 from .stepper import check_times, integrate_to
 from .threads import thread_count
 
@@ -176,17 +179,34 @@ class BaseSystem:
         `method` names one of SciPy's solvers to use instead of the built-in one. `nodes` and `edges` say whether to
         keep each node's and each edge's probabilities. `progress` is called with the fraction done.
         """
-        times, y0 = check_times(times), self._vector(y0)
+        times, y0 = check_times(times), self._finite(y0)
         if not 0 <= start <= times[0]:
             raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
-        if not np.isfinite(y0.sum()):
-            raise ValueError("the initial state vector is not finite")
         recorder = Recorder(self._rates, times, nodes, edges, self._flows)
         plan, read = self._engine.plan, self._engine.read
         breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
         problem = Problem(self._rhs, self._engine.kernel, breaks, 0 if self.process.flows else plan.read_from)
         states = integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)
         return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
+
+    def steady(
+        self,
+        y0: np.ndarray,
+        *,
+        rtol: float = RTOL,
+        atol: float = ATOL,
+        nodes: bool = True,
+        edges: bool = False,
+        progress: Callable[[float], Any] | None = None,
+    ) -> Steady:
+        """The steady state that y0 leads to. The tolerances are for the way there; `progress` is called often."""
+        state, counted = settle(Autonomous(self, progress), self._finite(y0), rtol, atol)
+        return steady_result(self, state.y, state.growth, counted, nodes, edges)
+
+    def _finite(self, y0: Any) -> np.ndarray:
+        if not np.isfinite((y0 := self._vector(y0)).sum()):
+            raise ValueError("the initial state vector is not finite")
+        return y0
 
 
 def _restore(kind: Any, arguments: tuple[Any, ...], settings: dict[str, Any], options: dict[str, Any]) -> Any:
