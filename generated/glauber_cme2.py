@@ -155,9 +155,9 @@ def _balance(r, p):
     ]
 
 
-def _weight(d, marginal):
+def _weight(d, marginal, epsilon):
     """A donor's weight. Where it vanishes, its marginal without the conditioning takes over."""
-    return d + 1e-12 * marginal
+    return d + epsilon * marginal
 
 
 def _quotient(rated, total):
@@ -196,6 +196,7 @@ _PROCESS = Process(
     sum_names=("weight",),
     of_neighbours=(),
     flows={},
+    epsilon=1e-12,
     summands=_summands,
     rates=_rates,
     drives=_drives,

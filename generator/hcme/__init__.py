@@ -6,7 +6,21 @@ from typing import TYPE_CHECKING, Any
 from ._formats import VERSION
 
 __version__ = VERSION
-__all__ = ["Model", "Result", "System", "compare", "derive", "exact", "generate", "graph", "model", "simulate", "sweep"]
+__all__ = [
+    "Model",
+    "Result",
+    "System",
+    "compare",
+    "derive",
+    "exact",
+    "generate",
+    "graph",
+    "model",
+    "simulate",
+    "steady",
+    "sweep",
+    "threshold",
+]
 
 if TYPE_CHECKING:
     from ._driver import derive, generate
@@ -15,6 +29,7 @@ if TYPE_CHECKING:
     from ._model.model import Model
     from ._runtime.result import Result
     from ._runtime.system import BaseSystem as System
+    from ._steady.interface import steady, threshold
     from ._sweep.grid import sweep
     from ._truth.compare import compare
     from ._truth.exact import exact
@@ -32,7 +47,9 @@ _HOMES = {
     "graph": "_graphs.load:graph",
     "model": "_model.files:load_model",
     "simulate": "_truth.simulate:simulate",
+    "steady": "_steady.interface:steady",
     "sweep": "_sweep.grid:sweep",
+    "threshold": "_steady.interface:threshold",
 }
 
 

@@ -6,12 +6,18 @@ import sys
 import tempfile
 import time
 from statistics import median
+from unittest.mock import patch
 
 
 def timed(function, *arguments, **keywords):
     start = time.perf_counter()
     value = function(*arguments, **keywords)
     return time.perf_counter() - start, value
+
+
+def ordinary_steps():
+    """Within this, no change of method is ever worth trying."""
+    return patch("hcme._runtime.switching.WORTHWHILE", float("inf"))
 
 
 def typical(*functions, rounds=9, repeats=1):

@@ -5,8 +5,7 @@ from pathlib import Path
 import hcme
 import networkx as nx
 import numpy as np
-from hcme._runtime import switching
-from measuring import process, timed, typical
+from measuring import ordinary_steps, process, timed, typical
 
 
 def copies():
@@ -66,10 +65,9 @@ def stabilised():
     system = hcme.generate("sis", closure="conditional", level=1).System(graph, threads=2)
     y0, times = system.initial({"S": 0.9, "I": 0.1}), np.linspace(0, 20, 21)
     ours, result = timed(system.solve, y0, times)
-    # No change of method is ever worth trying, so these are the ordinary steps alone.
-    usual, switching.WORTHWHILE = switching.WORTHWHILE, np.inf
-    theirs, plain = timed(system.solve, y0, times)
-    switching.WORTHWHILE, gap = usual, abs(result.marginals - plain.marginals).max()
+    with ordinary_steps():
+        theirs, plain = timed(system.solve, y0, times)
+    gap = abs(result.marginals - plain.marginals).max()
     yield (
         "SIS, conditional level 1, `ba:20000,2` with a node joined to 700 more, t = 20, against Dormand-Prince steps",
         f"{ours:.1f} s against {theirs:.1f} s: {theirs / ours:.1f} × faster, agreeing to {gap:.0e}",

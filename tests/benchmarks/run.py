@@ -14,6 +14,7 @@ from averages import degrees, effective_degree
 from everyday import new_parameters, reading, sharing
 from measuring import command, process, timed, typical
 from networks import copies, loops_set_up, search, stabilised, watts
+from states import critical, thresholds
 
 SIS = {"beta": 0.4, "mu": 0.4}
 
@@ -211,6 +212,7 @@ def hubs():
 
 GROUPS = [kernel, pair_approximation, accuracy, scale, start_up, simulation, ensembles, levels, hubs]
 GROUPS += [reading, new_parameters, sharing, effective_degree, degrees, copies, loops_set_up, watts, stabilised, search]
+GROUPS += [thresholds, critical]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -50,6 +50,16 @@ def values(text: str, option: str) -> list[float]:
     return [float(value) for value in found]
 
 
+def ranges(items: Any) -> dict[str, list[float]]:
+    """What --vary says of a branch: NAME=FROM:TO first, and then any grid."""
+    given = assignments(items, "--vary", "NAME=FROM:TO")
+    spans = [name for name, text in given.items() if text.count(":") == 1 and "," not in text]
+    if given and len(spans) != 1:
+        raise ValueError("--vary takes one NAME=FROM:TO; a threshold's second one is NAME=START:STOP:STEP")
+    found = {name: [float(number(end, "--vary")) for end in given[name].split(":")] for name in spans}
+    return found | {name: values(text, "--vary") for name, text in given.items() if name not in found}
+
+
 def assignments(items: Any, option: str, form: str) -> dict[str, str]:
     """Splits at the last =, since a label may hold one."""
     pairs: dict[str, str] = {}
@@ -98,7 +108,7 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
 
 
 def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """The arguments init, exceptions, parameters and times."""
+    """The arguments init, exceptions, parameters and, if the command has them, times."""
     if isinstance(options.get("ensemble"), Degrees):
         graph = DegreeClasses(options["ensemble"])
     given = assignments(options["settings"], "--set", "NAME=VALUE")
@@ -124,8 +134,8 @@ def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict
     for label, state in assignments(options["init_node"], "--init-node", "NODE=STATE").items():
         exceptions[find_node(labels, label, "--init-node")] = state
     init = _start(model, options["init"], len(exceptions), len(labels))
-    times = check_times(values(options["times"], "--times"))
-    return {"init": init, "exceptions": exceptions, "parameters": parameters, "times": times}
+    times = {"times": check_times(values(options["times"], "--times"))} if "times" in options else {}
+    return {"init": init, "exceptions": exceptions, "parameters": parameters, **times}
 
 
 def _start(model: Definition, text: str | None, started: int, nodes: int) -> Any:

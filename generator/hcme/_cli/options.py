@@ -40,7 +40,7 @@ method = group(
     option("--local", type=click.Choice(["full", "star"]), help="star keeps level 2's local sets.  [default: full]"),
 )
 backend = option("--backend", type=click.Choice(["cython", "numpy"]), help="[default: cython, given a C compiler]")
-setting = group(
+start = group(
     option(
         "--graph",
         metavar="FILE|KIND:…",
@@ -58,11 +58,17 @@ setting = group(
     option("--init", metavar="STATE|S=0.9,I=0.1", help="The start of every node."),
     option("--init-node", metavar="NODE=STATE", multiple=True, help="The start of one node."),
     option("--node-data", type=PATH, metavar="FILE", help="A table of nodes' starts and quantities."),
+)
+setting = group(
+    start,
     option("--times", default="0:20:0.5", show_default=True, metavar="1,2,5|START:STOP:STEP", help="When to report."),
 )
-tolerances = group(
+errors = group(
     option("--rtol", type=float, help="The relative error allowed in a step.  [default: 1e-6; exact: 1e-8]"),
     option("--atol", type=float, help="The absolute error allowed in a step.  [default: 1e-9; exact: 1e-12]"),
+)
+tolerances = group(
+    errors,
     option(
         "--method",
         type=click.Choice(["RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau"], case_sensitive=False),
@@ -75,12 +81,12 @@ hubs = option(
     help="A hub counts its neighbours' states, or follows level 1.  "
     "[default: counted as far as they fit, for a nonlinear rate without --max-degree]",
 )
-solver = group(
+system = group(
     backend,
     option("--max-degree", type=int, help="Nodes above this degree are hubs.  [default: by a memory budget]"),
     hubs,
-    tolerances,
 )
+solver = group(system, tolerances)
 simulation = group(
     option("--runs", type=int, help="How many runs to simulate.  [default: 1000; ensemble: 20]"),
     option("--surviving", is_flag=True, help="Keep only runs that have not been absorbed by the last time."),

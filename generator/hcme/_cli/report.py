@@ -60,7 +60,8 @@ def report(compute: Callable[..., Any], title: str, options: dict[str, Any]) -> 
 
 
 def _write_tables(result: Any, options: dict[str, Any]) -> None:
-    for name, lines in (("nodes", output.node_lines), ("edges", output.edge_lines)):
+    for name, field in (("nodes", "marginals"), ("edges", "pairs")):
         if options[name]:
-            output.write_lines(options[name], lines(result))
+            tables = [getattr(each, field) for each in (result, result.errors) if each is not None]
+            output.write_lines(options[name], output.item_lines(result, name, {"t": result.t}, tables))
     output.write_lines(options["output"], output.summary_lines(result))

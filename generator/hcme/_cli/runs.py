@@ -43,6 +43,24 @@ def open_module(options: dict[str, Any]) -> Any:
     return module
 
 
+def open_system(options: dict[str, Any], needs: str = "solve", varied: Any = None) -> tuple[Any, Any, dict[str, Any]]:
+    """The System, its start and the setting. A module from before the method that it `needs` is generated anew."""
+    from .._driver import generate, system_of
+    from .._model.files import define
+    from .._model.model import from_toml
+    from .inputs import note_clustering
+
+    module = open_module(options)
+    model, graph, setting = _prepare(options, module and define(from_toml(module.MODEL, "")))
+    if module and not hasattr(module.System, needs):
+        module, options["hubs"] = None, options["hubs"] or "independent"
+    module = module or generate(model, **given(options, *METHOD, "backend"))
+    note_clustering(graph, options)
+    limits = (options[name] for name in ("max_degree", "threads", "hubs"))
+    system = system_of(module, graph, setting["parameters"] | (varied or {}), *limits)
+    return system, system.initial(setting["init"], setting["exceptions"]), setting | {"name": model.name}
+
+
 run_options = shared.group(
     shared.model, shared.method, shared.ensemble, shared.setting, shared.solver, shared.threads, shared.outputs
 )
@@ -55,21 +73,12 @@ def run(**options: Any) -> None:
 
     MODEL may also be a module written by `hcme generate`.
     """
-    from .._driver import generate, system_of
-    from .._model.files import define
-    from .._model.model import from_toml
-    from .inputs import note_clustering
     from .report import report
 
-    module = open_module(options)
-    model, graph, setting = _prepare(options, module and define(from_toml(module.MODEL, "")))
-    module = module or generate(model, **given(options, *METHOD, "backend"))
-    note_clustering(graph, options)
-    limits = {name: options[name] for name in ("max_degree", "threads", "hubs")}
-    system = system_of(module, graph, setting["parameters"], **limits)
-    start = system.initial(setting["init"], setting["exceptions"])
-    title = f"{model.name}: {getattr(system, 'method', None) or 'level ' + str(module.METHOD['level'])}"
-    report(partial(system.solve, start, setting["times"], **given(options, *SOLVER)), title, options)
+    system, start, setting = open_system(options)
+    method = getattr(system, "method", f"{options['closure']} closure, level {options['level']}")
+    solve = partial(system.solve, start, setting["times"], **given(options, *SOLVER))
+    report(solve, f"{setting['name']}: {method}", options)
 
 
 @click.command()
@@ -142,9 +151,8 @@ def sweep(**options: Any) -> int:
     The table has the means over samples. The folder's samples.csv has each sample.
     """
     from .._graphs.random_graphs import is_random
-    from .._report.output import write_lines
+    from .._report.output import column_lines, write_lines
     from .._sweep.grid import sweep
-    from .._sweep.summary import table_lines
     from .inputs import assignments, values
     from .report import progress_bar
 
@@ -157,7 +165,7 @@ def sweep(**options: Any) -> int:
     with progress_bar() as progress:
         source = options["graph"] if is_random(options["graph"]) else graph
         done = sweep(model, source, vary=vary, **setting, **chosen, progress=progress)
-    write_lines(options["output"], table_lines(done.means))
+    write_lines(options["output"], column_lines(done.means))
     if options["plot"] and len(done.means["t"]):
         done.plot(options["plot"])
     failed = f"; {len(done.failures)} failed, and the same command tries them again" if done.failures else ""

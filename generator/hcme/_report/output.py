@@ -1,7 +1,7 @@
 """Results as CSV, at full precision."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -52,20 +52,21 @@ def summary_lines(result: Any) -> Iterator[str]:
     return csv_lines(["t", *names], np.column_stack([result.t, *columns]).tolist())
 
 
-def node_lines(result: Any) -> Iterator[str]:
-    return _item_lines(result, "marginals", ["node"], list(map(quote_label, result.nodes)), list(result.states))
+def column_lines(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
+    return csv_lines(list(columns), zip(*(column.tolist() for column in columns.values())))
 
 
-def edge_lines(result: Any) -> Iterator[str]:
-    labels = [f"{quote_label(source)},{quote_label(target)}" for source, target in result.edges]
-    names = [f"{a}-{b}" for a, b in product(result.states, repeat=2)]
-    return _item_lines(result, "pairs", ["source", "target"], labels, names)
-
-
-def _item_lines(result: Any, field: str, keys: list[str], labels: list[str], names: list[str]) -> Iterator[str]:
-    tables = [getattr(each, field) for each in (result, result.errors) if each is not None]
-    yield ",".join(["t", *(ours(key, names) for key in keys), *(with_errors(names) if len(tables) > 1 else names)])
-    for place, t in enumerate(result.t.tolist()):
+def item_lines(result: Any, kind: str, keys: Mapping[str, np.ndarray], tables: Sequence[Any]) -> Iterator[str]:
+    """For each row of the `keys`, a line for each of the "nodes" or "edges". A second table has standard errors."""
+    if kind == "nodes":
+        ends, labels, names = ["node"], list(map(quote_label, result.nodes)), list(result.states)
+    else:
+        ends, names = ["source", "target"], [f"{a}-{b}" for a, b in product(result.states, repeat=2)]
+        labels = [f"{quote_label(source)},{quote_label(target)}" for source, target in result.edges]
+    ends = [ours(end, [*names, *keys]) for end in ends]
+    yield ",".join([*keys, *ends, *(with_errors(names) if len(tables) > 1 else names)])
+    for place in range(len(tables[0])):
+        start = "".join(f"{float(column[place])!r}," for column in keys.values())
         rows = np.hstack([table[place].reshape(len(labels), len(names)) for table in tables]).tolist()
         for label, row in zip(labels, rows):
-            yield f"{t!r},{label},{','.join(map(repr, row)).replace('nan', '')}"
+            yield f"{start}{label},{','.join(map(repr, row)).replace('nan', '')}"

@@ -16,7 +16,7 @@ from .._graphs.random_graphs import is_random
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._notices import notify
-from .._report.output import write_lines
+from .._report.output import column_lines, write_lines
 from .._runtime.average_system import check_alike
 from .._runtime.hub_classes import hub_rule
 from .._runtime.process import Rates, finite
@@ -31,7 +31,7 @@ from .cluster import on_dask
 from .executors import on_processes
 from .folder import Folder, describe, folder_for, holds
 from .point import Point, Study
-from .summary import Sweep, table_lines, tabulate
+from .summary import Sweep, tabulate
 
 MAX_POINTS = 1_000_000
 
@@ -131,7 +131,7 @@ def sweep(
         notify(notice)
     tables = tabulate(model, list(grid), times, kept)
     for name, columns in zip(("samples.csv", "means.csv"), tables):
-        write_lines(store.path / name, table_lines(columns))
+        write_lines(store.path / name, column_lines(columns))
     return Sweep(store.path, *tables, [failures[number] for number in sorted(failures)], model, list(grid))
 
 

@@ -1,7 +1,7 @@
 """A sweep's tables and figure."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from .._model.definition import Definition
 from .._report import plots
-from .._report.output import csv_lines, ours, with_errors
+from .._report.output import ours, with_errors
 from .point import Point
 
 Columns = dict[str, np.ndarray]
@@ -67,10 +67,6 @@ class Sweep:
         if path is not None:
             plots.save(figure, path)
         return figure
-
-
-def table_lines(columns: Columns) -> Iterator[str]:
-    return csv_lines(list(columns), zip(*(column.tolist() for column in columns.values())))
 
 
 def tabulate(
