@@ -27,9 +27,9 @@ def on_dask(study: Study, points: list[Point], address: str) -> Finished:
     except OSError as error:
         raise RuntimeError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     # Dask would log a lost connection with its traceback, beside our message.
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         yield from _run_points(client, study, points)
     except ConnectionError:
@@ -37,7 +37,8 @@ def on_dask(study: Study, points: list[Point], address: str) -> Finished:
     finally:
         with suppress(Exception):
             client.close(timeout=2)
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 def _run_points(client: Any, study: Study, points: list[Point]) -> Finished:
