@@ -4,7 +4,17 @@ import runpy
 import time
 from pathlib import Path
 
-for study in ("ferromagnet", "glass", "regular_average", "epidemic", "levels", "hubs"):
+for study in (
+    "ferromagnet",
+    "glass",
+    "regular_average",
+    "epidemic",
+    "levels",
+    "hubs",
+    "degrees",
+    "groups",
+    "transitions",
+):
     start = time.perf_counter()
     runpy.run_path(str(Path(__file__).with_name(f"{study}.py")))
     print(f"\n{study}: {time.perf_counter() - start:.0f} s", flush=True)

@@ -1,5 +1,6 @@
 """Loops, hubs and groups."""
 
+import sys
 from pathlib import Path
 
 import hcme
@@ -40,6 +41,36 @@ def loops_set_up():
             measured,
             "linear; set-up < solve",
             setting_up + starting < solving,
+        )
+
+
+def loops_accuracy():
+    """Against the best δm of a prototype of the method, whose caps were 5 to 8. Files come from the command line."""
+    best = {"netscience.gml": 0.034, "power.gml": 0.016, "out.arenas-email": 0.0065}
+    graphs = [
+        ("Watts-Strogatz (300, 4, 0.1)", nx.watts_strogatz_graph(300, 4, 0.1, seed=1), 0.016),
+        ("Holme-Kim (300, 2, 0.9)", nx.powerlaw_cluster_graph(300, 2, 0.9, seed=1), 0.0038),
+        ("the karate club", nx.Graph(nx.karate_club_graph().edges), 0.016),
+    ]
+    for path in (path for path in map(Path, sys.argv[1:]) if path.name in best):
+        read = hcme.graph(path)
+        graph = nx.Graph(zip(read.sources.tolist(), read.targets.tolist()))
+        graphs.append((f"`{path.name}`", graph.subgraph(max(nx.connected_components(graph), key=len)), best[path.name]))
+    for name, graph, target in graphs:
+        degrees = np.array([degree for _, degree in graph.degree])
+        setting = {
+            "parameters": {"mu": 1, "beta": 2 * degrees.sum() / (degrees @ (degrees - 1))},
+            "init": [0.9, 0.1, 0],
+        }
+        done = hcme.compare(
+            "sir", graph, methods="conditional:2:loops", times=range(9), runs=10**8 // max(len(graph), 500), **setting
+        )
+        ours, noise = done["conditional:2:loops"], done.reference.delta_m.max()
+        yield (
+            f"SIR with `--loops` at level 2 on {name}, to t = 8",
+            f"δm = {ours.delta_m.max():.4f} with a noise of {noise:.4f}, in {ours.seconds:.1f} s",
+            f"≤ {target} within the noise; ≤ 30 s",
+            ours.delta_m.max() <= target + noise and ours.seconds <= 30,
         )
 
 

@@ -1,4 +1,4 @@
-"""Measure every figure of docs/performance.md and print its table: python tests/benchmarks/run.py [GROUP …]"""
+"""Measure every figure of docs/performance.md and print its table: python tests/benchmarks/run.py [GROUP …] [FILE …]"""
 
 import sys
 import tempfile
@@ -13,7 +13,7 @@ import numpy as np
 from averages import degrees, effective_degree
 from everyday import new_parameters, reading, sharing
 from measuring import command, process, timed, typical
-from networks import copies, loops_set_up, search, stabilised, watts
+from networks import copies, loops_accuracy, loops_set_up, search, stabilised, watts
 from states import critical, thresholds
 
 SIS = {"beta": 0.4, "mu": 0.4}
@@ -212,14 +212,14 @@ def hubs():
 
 GROUPS = [kernel, pair_approximation, accuracy, scale, start_up, simulation, ensembles, levels, hubs]
 GROUPS += [reading, new_parameters, sharing, effective_degree, degrees, copies, loops_set_up, watts, stabilised, search]
-GROUPS += [thresholds, critical]
+GROUPS += [loops_accuracy, thresholds, critical]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print("| What | Measured | Target |\n|---|---|---|")
-    missed = False
+    missed, chosen = False, [word for word in sys.argv[1:] if not Path(word).is_file()]
     for group in GROUPS:
-        for what, measured, target, met in group() if group.__name__ in (sys.argv[1:] or [group.__name__]) else ():
+        for what, measured, target, met in group() if group.__name__ in (chosen or [group.__name__]) else ():
             print(f"| {what} | {measured} | {target}{'' if met else ' (**missed**)'} |", flush=True)
             missed |= not met
     sys.exit(missed)

@@ -1,6 +1,7 @@
 """Model files, the built-in ones included."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 from .._names import unknown
@@ -13,6 +14,7 @@ ModelLike = Model | Definition | str | os.PathLike[str]
 _BUILTIN = Path(__file__).with_name("builtin")
 
 
+@cache
 def builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
@@ -33,4 +35,11 @@ def load_model(model: Model | str | os.PathLike[str]) -> Model:
 
 def define(model: ModelLike) -> Definition:
     """What the later stages work on. A definition passes through, so a model is read and checked once."""
+    if isinstance(model, str) and model in builtin_files():
+        return _builtin(model)
     return model if isinstance(model, Definition) else load_model(model)._definition
+
+
+@cache
+def _builtin(name: str) -> Definition:
+    return load_model(name)._definition

@@ -44,8 +44,10 @@ class Engine:
             self._load(rates, 0.0)
 
     def rhs(self, rates: Rates, t: float, y: np.ndarray, out: np.ndarray) -> None:
-        with self._turn():
-            self._load(rates, t)
+        # Spelled out, since for a small system two more calls would cost a tenth of the time.
+        with self._locks.get(os.getpid()) or self._turn():
+            if rates is not self._loaded[0] or rates.process.timed:
+                self._load(rates, t)
             self.kernel.rhs(y, out)
 
     def each_rhs(self, rates: Rates, states: np.ndarray, outs: np.ndarray) -> None:

@@ -47,7 +47,7 @@ def integrate_to(
         def rhs(
             t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin
         ) -> Any:
-            return problem.rhs(min(max(t, low), high), y, out)
+            return problem.rhs(low if t < low else high if t > high else t, y, out)
 
         mark = start
         for step, t in enumerate(solver.steps(start, end, rhs), 1):

@@ -42,7 +42,7 @@ class SubsetPlan(Plan):
         moving = MoveSubsets(self.q, job_table(lending.firsts, lending.wholes, sets.bit, masks, rows))
         self.steps += [lending.borrowing(), *lending.blends[:before], *averaging, *lending.blends[before:], moving]
         self._add_readings(donors)
-        self.closed = np.zeros((self.rows, self.jumps))
+        self.closed = aligned(self.rows * self.jumps).reshape(-1, self.jumps)
         for table, row in zip(self.tables, self._table_rows):
             table.arrays = [self.closed.ravel()[row * self.jumps :][: len(table.arrays[0])]]
         for row, values in constants:

@@ -43,7 +43,8 @@ class DegreeLedger(Ledger):
 
     def _new_set(self, first: Any, second: Any = -1, frozen: bool = False, twice: Any = 0) -> np.ndarray:
         origin = np.arange(self.q).reshape(-1, *[1] * np.ndim(first)) if frozen else -1
-        fields = np.array(np.broadcast_arrays(origin, first, second, twice), dtype=np.int32)
+        fields = np.empty((4, *np.broadcast(origin, first, second).shape), dtype=np.int32)
+        fields[0], fields[1], fields[2], fields[3] = origin, first, second, twice
         self._set_fields.append(fields.reshape(4, -1))
         return self._take("size", fields.shape[1:])
 
@@ -58,7 +59,7 @@ class DegreeLedger(Ledger):
 
     def _split_fan(self, values: np.ndarray, fan: int) -> np.ndarray:
         """[…, cell] as [state of one of the fan, …, cell of the others]."""
-        return np.moveaxis(values[..., raised(self.q, fan - 1)], -1, 0)
+        return values[..., raised(self.q, fan - 1)].transpose(-1, *range(values.ndim))
 
     def _copies(self, fan: int, axes: int) -> np.ndarray:
         """How many of the fan could be that one, for an array with so many axes."""

@@ -3,6 +3,7 @@
 Rates lie in rows, with an entry for each jump: first the true ones, and from those and the marginals the closed ones.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -89,7 +90,7 @@ class Ledger:
 
     def _take(self, field: str, shape: tuple[int, ...]) -> np.ndarray:
         """New numbers of the kind "size" (variables), "rows" or "entries"."""
-        first, count = getattr(self, field), int(np.prod(shape))
+        first, count = getattr(self, field), math.prod(shape)
         if (first + count) * len(self.jumps) >= 2**31:
             raise MemoryError("the system has more than 2^31 terms; lower the level")
         setattr(self, field, first + count)
