@@ -45,7 +45,8 @@ def loops_set_up():
 
 
 def loops_accuracy():
-    """Against the best δm of a prototype of the method, whose caps were 5 to 8. Files come from the command line."""
+    """Against the best figures of a prototype with caps of 5 to 8, and measured as they were: the root mean square
+    over nodes of the error in a state's probability, for the worst state and time. Files are arguments."""
     best = {"netscience.gml": 0.034, "power.gml": 0.016, "out.arenas-email": 0.0065}
     graphs = [
         ("Watts-Strogatz (300, 4, 0.1)", nx.watts_strogatz_graph(300, 4, 0.1, seed=1), 0.016),
@@ -65,12 +66,16 @@ def loops_accuracy():
         done = hcme.compare(
             "sir", graph, methods="conditional:2:loops", times=range(9), runs=10**8 // max(len(graph), 500), **setting
         )
-        ours, noise = done["conditional:2:loops"], done.reference.delta_m.max()
+        ours, truth = done["conditional:2:loops"], done.reference.result
+        error, noise = (
+            np.sqrt((each**2).mean(axis=1)).max()
+            for each in (ours.result.marginals - truth.marginals, truth.errors.marginals)
+        )
         yield (
             f"SIR with `--loops` at level 2 on {name}, to t = 8",
-            f"δm = {ours.delta_m.max():.4f} with a noise of {noise:.4f}, in {ours.seconds:.1f} s",
+            f"error {error:.4f} with a noise of {noise:.4f}, in {ours.seconds:.1f} s",
             f"≤ {target} within the noise; ≤ 30 s",
-            ours.delta_m.max() <= target + noise and ours.seconds <= 30,
+            error <= target + noise and ours.seconds <= 30,
         )
 
 

@@ -4,11 +4,13 @@ import numpy as np
 
 from .lists import Lists
 from .network import Graph
-from .sizes import HUGE, check_cap, in_words, largest_cap, machine_memory, require_memory
+from .sizes import HUGE, LOWEST_AUTOMATIC_CAP, check_cap, in_words, largest_cap, machine_memory, require_memory
 from .sums import distinct_rows, places_by_kind
 
 # The stepper's vectors, the true rates, and the closed ones, which depend on most of a set.
 SUBSET_BYTES = 200
+# Stars with more states than this cost much time, and were no more accurate on real networks.
+_STAR_STATES = 20_000
 
 
 def subset_budget(nodes: int) -> float:
@@ -28,7 +30,8 @@ class Subsets:
         self._triangles, self._closing = _triangles(self._edges, groups.universe)
         others, self.cap = graph.stars.sizes - 1, check_cap(max_degree) or 0
         if max_degree is None and level > 1:
-            self.cap = largest_cap(int(others.max()), self._odes, subset_budget(groups.universe))
+            top = min(others.max(), max(np.log(_STAR_STATES) // np.log(q) - 1, LOWEST_AUTOMATIC_CAP))
+            self.cap = largest_cap(int(top), self._odes, subset_budget(groups.universe))
         self.hub = others > self.cap
 
     def _odes(self, cap: int) -> float:
