@@ -6,6 +6,7 @@ Blocks marked console (installing, clusters, benchmarks) are left to .ci/run and
 
 import re
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,8 @@ def test_page(cli, page, monkeypatch, tmp_path):
         assert (page.parent / target).exists(), target
     for name, language, body in BLOCK.findall(text):
         if language == "python":
-            exec(body, names)
+            if "import jax" not in body or find_spec("jax"):
+                exec(body, names)
         elif language == "sh":
             for line in body.replace("\\\n", " ").splitlines():
                 program, *words = shlex.split(line, comments=True)
