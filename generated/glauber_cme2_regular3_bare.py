@@ -133,31 +133,31 @@ def rhs(t, y, /, **parameters):
     r_up_to_down_given_down0up3 = 0.5 - 0.5 * xp.tanh((h + 3.0 * weight) / T)
 
     # Donors, clipped at zero (c_). Where one vanishes, its marginal takes over as the weight (w_)
-    c_p_down_down2up0_given_down = (1.0 * (0.0 <= p_down_down2up0_given_down)) * p_down_down2up0_given_down
-    c_p_up_down2up0_given_down = (1.0 * (0.0 <= p_up_down2up0_given_down)) * p_up_down2up0_given_down
+    c_p_down_down2up0_given_down = (1.0 * (p_down_down2up0_given_down >= 0.0)) * p_down_down2up0_given_down
+    c_p_up_down2up0_given_down = (1.0 * (p_up_down2up0_given_down >= 0.0)) * p_up_down2up0_given_down
     marginal6 = c_p_down_down2up0_given_down + c_p_up_down2up0_given_down
     w_p_down_down2up0_given_down = c_p_down_down2up0_given_down + 1e-12 * marginal6
-    c_p_down_down1up1_given_down = (1.0 * (0.0 <= p_down_down1up1_given_down)) * p_down_down1up1_given_down
-    c_p_up_down1up1_given_down = (1.0 * (0.0 <= p_up_down1up1_given_down)) * p_up_down1up1_given_down
+    c_p_down_down1up1_given_down = (1.0 * (p_down_down1up1_given_down >= 0.0)) * p_down_down1up1_given_down
+    c_p_up_down1up1_given_down = (1.0 * (p_up_down1up1_given_down >= 0.0)) * p_up_down1up1_given_down
     marginal10 = c_p_down_down1up1_given_down + c_p_up_down1up1_given_down
     w_p_down_down1up1_given_down = c_p_down_down1up1_given_down + 1e-12 * marginal10
-    c_p_down_down0up2_given_down = (1.0 * (0.0 <= p_down_down0up2_given_down)) * p_down_down0up2_given_down
-    c_p_up_down0up2_given_down = (1.0 * (0.0 <= p_up_down0up2_given_down)) * p_up_down0up2_given_down
+    c_p_down_down0up2_given_down = (1.0 * (p_down_down0up2_given_down >= 0.0)) * p_down_down0up2_given_down
+    c_p_up_down0up2_given_down = (1.0 * (p_up_down0up2_given_down >= 0.0)) * p_up_down0up2_given_down
     marginal14 = c_p_down_down0up2_given_down + c_p_up_down0up2_given_down
     w_p_down_down0up2_given_down = c_p_down_down0up2_given_down + 1e-12 * marginal14
     w_p_up_down2up0_given_down = c_p_up_down2up0_given_down + 1e-12 * marginal6
     w_p_up_down1up1_given_down = c_p_up_down1up1_given_down + 1e-12 * marginal10
     w_p_up_down0up2_given_down = c_p_up_down0up2_given_down + 1e-12 * marginal14
-    c_p_down_down2up0_given_up = (1.0 * (0.0 <= p_down_down2up0_given_up)) * p_down_down2up0_given_up
-    c_p_up_down2up0_given_up = (1.0 * (0.0 <= p_up_down2up0_given_up)) * p_up_down2up0_given_up
+    c_p_down_down2up0_given_up = (1.0 * (p_down_down2up0_given_up >= 0.0)) * p_down_down2up0_given_up
+    c_p_up_down2up0_given_up = (1.0 * (p_up_down2up0_given_up >= 0.0)) * p_up_down2up0_given_up
     marginal26 = c_p_down_down2up0_given_up + c_p_up_down2up0_given_up
     w_p_down_down2up0_given_up = c_p_down_down2up0_given_up + 1e-12 * marginal26
-    c_p_down_down1up1_given_up = (1.0 * (0.0 <= p_down_down1up1_given_up)) * p_down_down1up1_given_up
-    c_p_up_down1up1_given_up = (1.0 * (0.0 <= p_up_down1up1_given_up)) * p_up_down1up1_given_up
+    c_p_down_down1up1_given_up = (1.0 * (p_down_down1up1_given_up >= 0.0)) * p_down_down1up1_given_up
+    c_p_up_down1up1_given_up = (1.0 * (p_up_down1up1_given_up >= 0.0)) * p_up_down1up1_given_up
     marginal30 = c_p_down_down1up1_given_up + c_p_up_down1up1_given_up
     w_p_down_down1up1_given_up = c_p_down_down1up1_given_up + 1e-12 * marginal30
-    c_p_down_down0up2_given_up = (1.0 * (0.0 <= p_down_down0up2_given_up)) * p_down_down0up2_given_up
-    c_p_up_down0up2_given_up = (1.0 * (0.0 <= p_up_down0up2_given_up)) * p_up_down0up2_given_up
+    c_p_down_down0up2_given_up = (1.0 * (p_down_down0up2_given_up >= 0.0)) * p_down_down0up2_given_up
+    c_p_up_down0up2_given_up = (1.0 * (p_up_down0up2_given_up >= 0.0)) * p_up_down0up2_given_up
     marginal34 = c_p_down_down0up2_given_up + c_p_up_down0up2_given_up
     w_p_down_down0up2_given_up = c_p_down_down0up2_given_up + 1e-12 * marginal34
     w_p_up_down2up0_given_up = c_p_up_down2up0_given_up + 1e-12 * marginal26
@@ -255,31 +255,31 @@ def jacobian(t, y, /, **parameters):
     r_up_to_down_given_down0up3 = 0.5 - 0.5 * xp.tanh((h + 3.0 * weight) / T)
 
     # Donors, clipped at zero (c_). Where one vanishes, its marginal takes over as the weight (w_)
-    c_p_down_down2up0_given_down = (1.0 * (0.0 <= p_down_down2up0_given_down)) * p_down_down2up0_given_down
-    c_p_up_down2up0_given_down = (1.0 * (0.0 <= p_up_down2up0_given_down)) * p_up_down2up0_given_down
+    c_p_down_down2up0_given_down = (1.0 * (p_down_down2up0_given_down >= 0.0)) * p_down_down2up0_given_down
+    c_p_up_down2up0_given_down = (1.0 * (p_up_down2up0_given_down >= 0.0)) * p_up_down2up0_given_down
     marginal6 = c_p_down_down2up0_given_down + c_p_up_down2up0_given_down
     w_p_down_down2up0_given_down = c_p_down_down2up0_given_down + 1e-12 * marginal6
-    c_p_down_down1up1_given_down = (1.0 * (0.0 <= p_down_down1up1_given_down)) * p_down_down1up1_given_down
-    c_p_up_down1up1_given_down = (1.0 * (0.0 <= p_up_down1up1_given_down)) * p_up_down1up1_given_down
+    c_p_down_down1up1_given_down = (1.0 * (p_down_down1up1_given_down >= 0.0)) * p_down_down1up1_given_down
+    c_p_up_down1up1_given_down = (1.0 * (p_up_down1up1_given_down >= 0.0)) * p_up_down1up1_given_down
     marginal10 = c_p_down_down1up1_given_down + c_p_up_down1up1_given_down
     w_p_down_down1up1_given_down = c_p_down_down1up1_given_down + 1e-12 * marginal10
-    c_p_down_down0up2_given_down = (1.0 * (0.0 <= p_down_down0up2_given_down)) * p_down_down0up2_given_down
-    c_p_up_down0up2_given_down = (1.0 * (0.0 <= p_up_down0up2_given_down)) * p_up_down0up2_given_down
+    c_p_down_down0up2_given_down = (1.0 * (p_down_down0up2_given_down >= 0.0)) * p_down_down0up2_given_down
+    c_p_up_down0up2_given_down = (1.0 * (p_up_down0up2_given_down >= 0.0)) * p_up_down0up2_given_down
     marginal14 = c_p_down_down0up2_given_down + c_p_up_down0up2_given_down
     w_p_down_down0up2_given_down = c_p_down_down0up2_given_down + 1e-12 * marginal14
     w_p_up_down2up0_given_down = c_p_up_down2up0_given_down + 1e-12 * marginal6
     w_p_up_down1up1_given_down = c_p_up_down1up1_given_down + 1e-12 * marginal10
     w_p_up_down0up2_given_down = c_p_up_down0up2_given_down + 1e-12 * marginal14
-    c_p_down_down2up0_given_up = (1.0 * (0.0 <= p_down_down2up0_given_up)) * p_down_down2up0_given_up
-    c_p_up_down2up0_given_up = (1.0 * (0.0 <= p_up_down2up0_given_up)) * p_up_down2up0_given_up
+    c_p_down_down2up0_given_up = (1.0 * (p_down_down2up0_given_up >= 0.0)) * p_down_down2up0_given_up
+    c_p_up_down2up0_given_up = (1.0 * (p_up_down2up0_given_up >= 0.0)) * p_up_down2up0_given_up
     marginal26 = c_p_down_down2up0_given_up + c_p_up_down2up0_given_up
     w_p_down_down2up0_given_up = c_p_down_down2up0_given_up + 1e-12 * marginal26
-    c_p_down_down1up1_given_up = (1.0 * (0.0 <= p_down_down1up1_given_up)) * p_down_down1up1_given_up
-    c_p_up_down1up1_given_up = (1.0 * (0.0 <= p_up_down1up1_given_up)) * p_up_down1up1_given_up
+    c_p_down_down1up1_given_up = (1.0 * (p_down_down1up1_given_up >= 0.0)) * p_down_down1up1_given_up
+    c_p_up_down1up1_given_up = (1.0 * (p_up_down1up1_given_up >= 0.0)) * p_up_down1up1_given_up
     marginal30 = c_p_down_down1up1_given_up + c_p_up_down1up1_given_up
     w_p_down_down1up1_given_up = c_p_down_down1up1_given_up + 1e-12 * marginal30
-    c_p_down_down0up2_given_up = (1.0 * (0.0 <= p_down_down0up2_given_up)) * p_down_down0up2_given_up
-    c_p_up_down0up2_given_up = (1.0 * (0.0 <= p_up_down0up2_given_up)) * p_up_down0up2_given_up
+    c_p_down_down0up2_given_up = (1.0 * (p_down_down0up2_given_up >= 0.0)) * p_down_down0up2_given_up
+    c_p_up_down0up2_given_up = (1.0 * (p_up_down0up2_given_up >= 0.0)) * p_up_down0up2_given_up
     marginal34 = c_p_down_down0up2_given_up + c_p_up_down0up2_given_up
     w_p_down_down0up2_given_up = c_p_down_down0up2_given_up + 1e-12 * marginal34
     w_p_up_down2up0_given_up = c_p_up_down2up0_given_up + 1e-12 * marginal26
@@ -293,31 +293,31 @@ def jacobian(t, y, /, **parameters):
     R_up_to_down_given_up = (r_up_to_down_given_down0up3 * w_p_up_down0up2_given_up + r_up_to_down_given_down1up2 * w_p_up_down1up1_given_up + r_up_to_down_given_down2up1 * w_p_up_down2up0_given_up) / (w_p_up_down0up2_given_up + w_p_up_down1up1_given_up + w_p_up_down2up0_given_up)  # (6)
 
     # Their differentials, by the chain rule
-    d_c_p_down_down2up0_given_down = (1.0 * (0.0 <= p_down_down2up0_given_down)) * d_p_down_down2up0_given_down
-    d_c_p_up_down2up0_given_down = (1.0 * (0.0 <= p_up_down2up0_given_down)) * d_p_up_down2up0_given_down
+    d_c_p_down_down2up0_given_down = (1.0 * (p_down_down2up0_given_down >= 0.0)) * d_p_down_down2up0_given_down
+    d_c_p_up_down2up0_given_down = (1.0 * (p_up_down2up0_given_down >= 0.0)) * d_p_up_down2up0_given_down
     d_marginal6 = d_c_p_down_down2up0_given_down + d_c_p_up_down2up0_given_down
     d_w_p_down_down2up0_given_down = d_c_p_down_down2up0_given_down + 1e-12 * d_marginal6
-    d_c_p_down_down1up1_given_down = (1.0 * (0.0 <= p_down_down1up1_given_down)) * d_p_down_down1up1_given_down
-    d_c_p_up_down1up1_given_down = (1.0 * (0.0 <= p_up_down1up1_given_down)) * d_p_up_down1up1_given_down
+    d_c_p_down_down1up1_given_down = (1.0 * (p_down_down1up1_given_down >= 0.0)) * d_p_down_down1up1_given_down
+    d_c_p_up_down1up1_given_down = (1.0 * (p_up_down1up1_given_down >= 0.0)) * d_p_up_down1up1_given_down
     d_marginal10 = d_c_p_down_down1up1_given_down + d_c_p_up_down1up1_given_down
     d_w_p_down_down1up1_given_down = d_c_p_down_down1up1_given_down + 1e-12 * d_marginal10
-    d_c_p_down_down0up2_given_down = (1.0 * (0.0 <= p_down_down0up2_given_down)) * d_p_down_down0up2_given_down
-    d_c_p_up_down0up2_given_down = (1.0 * (0.0 <= p_up_down0up2_given_down)) * d_p_up_down0up2_given_down
+    d_c_p_down_down0up2_given_down = (1.0 * (p_down_down0up2_given_down >= 0.0)) * d_p_down_down0up2_given_down
+    d_c_p_up_down0up2_given_down = (1.0 * (p_up_down0up2_given_down >= 0.0)) * d_p_up_down0up2_given_down
     d_marginal14 = d_c_p_down_down0up2_given_down + d_c_p_up_down0up2_given_down
     d_w_p_down_down0up2_given_down = d_c_p_down_down0up2_given_down + 1e-12 * d_marginal14
     d_w_p_up_down2up0_given_down = d_c_p_up_down2up0_given_down + 1e-12 * d_marginal6
     d_w_p_up_down1up1_given_down = d_c_p_up_down1up1_given_down + 1e-12 * d_marginal10
     d_w_p_up_down0up2_given_down = d_c_p_up_down0up2_given_down + 1e-12 * d_marginal14
-    d_c_p_down_down2up0_given_up = (1.0 * (0.0 <= p_down_down2up0_given_up)) * d_p_down_down2up0_given_up
-    d_c_p_up_down2up0_given_up = (1.0 * (0.0 <= p_up_down2up0_given_up)) * d_p_up_down2up0_given_up
+    d_c_p_down_down2up0_given_up = (1.0 * (p_down_down2up0_given_up >= 0.0)) * d_p_down_down2up0_given_up
+    d_c_p_up_down2up0_given_up = (1.0 * (p_up_down2up0_given_up >= 0.0)) * d_p_up_down2up0_given_up
     d_marginal26 = d_c_p_down_down2up0_given_up + d_c_p_up_down2up0_given_up
     d_w_p_down_down2up0_given_up = d_c_p_down_down2up0_given_up + 1e-12 * d_marginal26
-    d_c_p_down_down1up1_given_up = (1.0 * (0.0 <= p_down_down1up1_given_up)) * d_p_down_down1up1_given_up
-    d_c_p_up_down1up1_given_up = (1.0 * (0.0 <= p_up_down1up1_given_up)) * d_p_up_down1up1_given_up
+    d_c_p_down_down1up1_given_up = (1.0 * (p_down_down1up1_given_up >= 0.0)) * d_p_down_down1up1_given_up
+    d_c_p_up_down1up1_given_up = (1.0 * (p_up_down1up1_given_up >= 0.0)) * d_p_up_down1up1_given_up
     d_marginal30 = d_c_p_down_down1up1_given_up + d_c_p_up_down1up1_given_up
     d_w_p_down_down1up1_given_up = d_c_p_down_down1up1_given_up + 1e-12 * d_marginal30
-    d_c_p_down_down0up2_given_up = (1.0 * (0.0 <= p_down_down0up2_given_up)) * d_p_down_down0up2_given_up
-    d_c_p_up_down0up2_given_up = (1.0 * (0.0 <= p_up_down0up2_given_up)) * d_p_up_down0up2_given_up
+    d_c_p_down_down0up2_given_up = (1.0 * (p_down_down0up2_given_up >= 0.0)) * d_p_down_down0up2_given_up
+    d_c_p_up_down0up2_given_up = (1.0 * (p_up_down0up2_given_up >= 0.0)) * d_p_up_down0up2_given_up
     d_marginal34 = d_c_p_down_down0up2_given_up + d_c_p_up_down0up2_given_up
     d_w_p_down_down0up2_given_up = d_c_p_down_down0up2_given_up + 1e-12 * d_marginal34
     d_w_p_up_down2up0_given_up = d_c_p_up_down2up0_given_up + 1e-12 * d_marginal26

@@ -51,7 +51,6 @@
 The model's rates come first, and the method's sets last.
 """
 
-import numpy as np
 from hcme._runtime.average_system import AverageSystem
 from hcme._runtime.numpy_kernel import NumpyKernel
 from hcme._runtime.process import Process

@@ -110,28 +110,28 @@ void rhs(double t, const double *y, const double *parameters, double *out) {
     const double r_S_to_I_given_S0I3 = 3.0 * beta * weight;
 
     /* Donors, clipped at zero (c_). Where one vanishes, its marginal takes over as the weight (w_) */
-    const double c_p_S_S2I0_given_S = (1.0 * (0.0 <= p_S_S2I0_given_S)) * p_S_S2I0_given_S;
-    const double c_p_I_S2I0_given_S = (1.0 * (0.0 <= p_I_S2I0_given_S)) * p_I_S2I0_given_S;
+    const double c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * p_S_S2I0_given_S;
+    const double c_p_I_S2I0_given_S = (1.0 * (p_I_S2I0_given_S >= 0.0)) * p_I_S2I0_given_S;
     const double marginal4 = c_p_I_S2I0_given_S + c_p_S_S2I0_given_S;
     const double w_p_S_S2I0_given_S = c_p_S_S2I0_given_S + 1e-12 * marginal4;
-    const double c_p_S_S1I1_given_S = (1.0 * (0.0 <= p_S_S1I1_given_S)) * p_S_S1I1_given_S;
-    const double c_p_I_S1I1_given_S = (1.0 * (0.0 <= p_I_S1I1_given_S)) * p_I_S1I1_given_S;
+    const double c_p_S_S1I1_given_S = (1.0 * (p_S_S1I1_given_S >= 0.0)) * p_S_S1I1_given_S;
+    const double c_p_I_S1I1_given_S = (1.0 * (p_I_S1I1_given_S >= 0.0)) * p_I_S1I1_given_S;
     const double marginal8 = c_p_I_S1I1_given_S + c_p_S_S1I1_given_S;
     const double w_p_S_S1I1_given_S = c_p_S_S1I1_given_S + 1e-12 * marginal8;
-    const double c_p_S_S0I2_given_S = (1.0 * (0.0 <= p_S_S0I2_given_S)) * p_S_S0I2_given_S;
-    const double c_p_I_S0I2_given_S = (1.0 * (0.0 <= p_I_S0I2_given_S)) * p_I_S0I2_given_S;
+    const double c_p_S_S0I2_given_S = (1.0 * (p_S_S0I2_given_S >= 0.0)) * p_S_S0I2_given_S;
+    const double c_p_I_S0I2_given_S = (1.0 * (p_I_S0I2_given_S >= 0.0)) * p_I_S0I2_given_S;
     const double marginal12 = c_p_I_S0I2_given_S + c_p_S_S0I2_given_S;
     const double w_p_S_S0I2_given_S = c_p_S_S0I2_given_S + 1e-12 * marginal12;
-    const double c_p_S_S2I0_given_I = (1.0 * (0.0 <= p_S_S2I0_given_I)) * p_S_S2I0_given_I;
-    const double c_p_I_S2I0_given_I = (1.0 * (0.0 <= p_I_S2I0_given_I)) * p_I_S2I0_given_I;
+    const double c_p_S_S2I0_given_I = (1.0 * (p_S_S2I0_given_I >= 0.0)) * p_S_S2I0_given_I;
+    const double c_p_I_S2I0_given_I = (1.0 * (p_I_S2I0_given_I >= 0.0)) * p_I_S2I0_given_I;
     const double marginal18 = c_p_I_S2I0_given_I + c_p_S_S2I0_given_I;
     const double w_p_S_S2I0_given_I = c_p_S_S2I0_given_I + 1e-12 * marginal18;
-    const double c_p_S_S1I1_given_I = (1.0 * (0.0 <= p_S_S1I1_given_I)) * p_S_S1I1_given_I;
-    const double c_p_I_S1I1_given_I = (1.0 * (0.0 <= p_I_S1I1_given_I)) * p_I_S1I1_given_I;
+    const double c_p_S_S1I1_given_I = (1.0 * (p_S_S1I1_given_I >= 0.0)) * p_S_S1I1_given_I;
+    const double c_p_I_S1I1_given_I = (1.0 * (p_I_S1I1_given_I >= 0.0)) * p_I_S1I1_given_I;
     const double marginal22 = c_p_I_S1I1_given_I + c_p_S_S1I1_given_I;
     const double w_p_S_S1I1_given_I = c_p_S_S1I1_given_I + 1e-12 * marginal22;
-    const double c_p_S_S0I2_given_I = (1.0 * (0.0 <= p_S_S0I2_given_I)) * p_S_S0I2_given_I;
-    const double c_p_I_S0I2_given_I = (1.0 * (0.0 <= p_I_S0I2_given_I)) * p_I_S0I2_given_I;
+    const double c_p_S_S0I2_given_I = (1.0 * (p_S_S0I2_given_I >= 0.0)) * p_S_S0I2_given_I;
+    const double c_p_I_S0I2_given_I = (1.0 * (p_I_S0I2_given_I >= 0.0)) * p_I_S0I2_given_I;
     const double marginal26 = c_p_I_S0I2_given_I + c_p_S_S0I2_given_I;
     const double w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
@@ -212,28 +212,28 @@ void tangent(double t, const double *y, const double *parameters, const double *
     const double r_S_to_I_given_S0I3 = 3.0 * beta * weight;
 
     /* Donors, clipped at zero (c_). Where one vanishes, its marginal takes over as the weight (w_) */
-    const double c_p_S_S2I0_given_S = (1.0 * (0.0 <= p_S_S2I0_given_S)) * p_S_S2I0_given_S;
-    const double c_p_I_S2I0_given_S = (1.0 * (0.0 <= p_I_S2I0_given_S)) * p_I_S2I0_given_S;
+    const double c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * p_S_S2I0_given_S;
+    const double c_p_I_S2I0_given_S = (1.0 * (p_I_S2I0_given_S >= 0.0)) * p_I_S2I0_given_S;
     const double marginal4 = c_p_I_S2I0_given_S + c_p_S_S2I0_given_S;
     const double w_p_S_S2I0_given_S = c_p_S_S2I0_given_S + 1e-12 * marginal4;
-    const double c_p_S_S1I1_given_S = (1.0 * (0.0 <= p_S_S1I1_given_S)) * p_S_S1I1_given_S;
-    const double c_p_I_S1I1_given_S = (1.0 * (0.0 <= p_I_S1I1_given_S)) * p_I_S1I1_given_S;
+    const double c_p_S_S1I1_given_S = (1.0 * (p_S_S1I1_given_S >= 0.0)) * p_S_S1I1_given_S;
+    const double c_p_I_S1I1_given_S = (1.0 * (p_I_S1I1_given_S >= 0.0)) * p_I_S1I1_given_S;
     const double marginal8 = c_p_I_S1I1_given_S + c_p_S_S1I1_given_S;
     const double w_p_S_S1I1_given_S = c_p_S_S1I1_given_S + 1e-12 * marginal8;
-    const double c_p_S_S0I2_given_S = (1.0 * (0.0 <= p_S_S0I2_given_S)) * p_S_S0I2_given_S;
-    const double c_p_I_S0I2_given_S = (1.0 * (0.0 <= p_I_S0I2_given_S)) * p_I_S0I2_given_S;
+    const double c_p_S_S0I2_given_S = (1.0 * (p_S_S0I2_given_S >= 0.0)) * p_S_S0I2_given_S;
+    const double c_p_I_S0I2_given_S = (1.0 * (p_I_S0I2_given_S >= 0.0)) * p_I_S0I2_given_S;
     const double marginal12 = c_p_I_S0I2_given_S + c_p_S_S0I2_given_S;
     const double w_p_S_S0I2_given_S = c_p_S_S0I2_given_S + 1e-12 * marginal12;
-    const double c_p_S_S2I0_given_I = (1.0 * (0.0 <= p_S_S2I0_given_I)) * p_S_S2I0_given_I;
-    const double c_p_I_S2I0_given_I = (1.0 * (0.0 <= p_I_S2I0_given_I)) * p_I_S2I0_given_I;
+    const double c_p_S_S2I0_given_I = (1.0 * (p_S_S2I0_given_I >= 0.0)) * p_S_S2I0_given_I;
+    const double c_p_I_S2I0_given_I = (1.0 * (p_I_S2I0_given_I >= 0.0)) * p_I_S2I0_given_I;
     const double marginal18 = c_p_I_S2I0_given_I + c_p_S_S2I0_given_I;
     const double w_p_S_S2I0_given_I = c_p_S_S2I0_given_I + 1e-12 * marginal18;
-    const double c_p_S_S1I1_given_I = (1.0 * (0.0 <= p_S_S1I1_given_I)) * p_S_S1I1_given_I;
-    const double c_p_I_S1I1_given_I = (1.0 * (0.0 <= p_I_S1I1_given_I)) * p_I_S1I1_given_I;
+    const double c_p_S_S1I1_given_I = (1.0 * (p_S_S1I1_given_I >= 0.0)) * p_S_S1I1_given_I;
+    const double c_p_I_S1I1_given_I = (1.0 * (p_I_S1I1_given_I >= 0.0)) * p_I_S1I1_given_I;
     const double marginal22 = c_p_I_S1I1_given_I + c_p_S_S1I1_given_I;
     const double w_p_S_S1I1_given_I = c_p_S_S1I1_given_I + 1e-12 * marginal22;
-    const double c_p_S_S0I2_given_I = (1.0 * (0.0 <= p_S_S0I2_given_I)) * p_S_S0I2_given_I;
-    const double c_p_I_S0I2_given_I = (1.0 * (0.0 <= p_I_S0I2_given_I)) * p_I_S0I2_given_I;
+    const double c_p_S_S0I2_given_I = (1.0 * (p_S_S0I2_given_I >= 0.0)) * p_S_S0I2_given_I;
+    const double c_p_I_S0I2_given_I = (1.0 * (p_I_S0I2_given_I >= 0.0)) * p_I_S0I2_given_I;
     const double marginal26 = c_p_I_S0I2_given_I + c_p_S_S0I2_given_I;
     const double w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
@@ -242,28 +242,28 @@ void tangent(double t, const double *y, const double *parameters, const double *
     const double R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); /* (7) */
 
     /* Their differentials, by the chain rule */
-    const double d_c_p_S_S2I0_given_S = (1.0 * (0.0 <= p_S_S2I0_given_S)) * d_p_S_S2I0_given_S;
-    const double d_c_p_I_S2I0_given_S = (1.0 * (0.0 <= p_I_S2I0_given_S)) * d_p_I_S2I0_given_S;
+    const double d_c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * d_p_S_S2I0_given_S;
+    const double d_c_p_I_S2I0_given_S = (1.0 * (p_I_S2I0_given_S >= 0.0)) * d_p_I_S2I0_given_S;
     const double d_marginal4 = d_c_p_I_S2I0_given_S + d_c_p_S_S2I0_given_S;
     const double d_w_p_S_S2I0_given_S = d_c_p_S_S2I0_given_S + 1e-12 * d_marginal4;
-    const double d_c_p_S_S1I1_given_S = (1.0 * (0.0 <= p_S_S1I1_given_S)) * d_p_S_S1I1_given_S;
-    const double d_c_p_I_S1I1_given_S = (1.0 * (0.0 <= p_I_S1I1_given_S)) * d_p_I_S1I1_given_S;
+    const double d_c_p_S_S1I1_given_S = (1.0 * (p_S_S1I1_given_S >= 0.0)) * d_p_S_S1I1_given_S;
+    const double d_c_p_I_S1I1_given_S = (1.0 * (p_I_S1I1_given_S >= 0.0)) * d_p_I_S1I1_given_S;
     const double d_marginal8 = d_c_p_I_S1I1_given_S + d_c_p_S_S1I1_given_S;
     const double d_w_p_S_S1I1_given_S = d_c_p_S_S1I1_given_S + 1e-12 * d_marginal8;
-    const double d_c_p_S_S0I2_given_S = (1.0 * (0.0 <= p_S_S0I2_given_S)) * d_p_S_S0I2_given_S;
-    const double d_c_p_I_S0I2_given_S = (1.0 * (0.0 <= p_I_S0I2_given_S)) * d_p_I_S0I2_given_S;
+    const double d_c_p_S_S0I2_given_S = (1.0 * (p_S_S0I2_given_S >= 0.0)) * d_p_S_S0I2_given_S;
+    const double d_c_p_I_S0I2_given_S = (1.0 * (p_I_S0I2_given_S >= 0.0)) * d_p_I_S0I2_given_S;
     const double d_marginal12 = d_c_p_I_S0I2_given_S + d_c_p_S_S0I2_given_S;
     const double d_w_p_S_S0I2_given_S = d_c_p_S_S0I2_given_S + 1e-12 * d_marginal12;
-    const double d_c_p_S_S2I0_given_I = (1.0 * (0.0 <= p_S_S2I0_given_I)) * d_p_S_S2I0_given_I;
-    const double d_c_p_I_S2I0_given_I = (1.0 * (0.0 <= p_I_S2I0_given_I)) * d_p_I_S2I0_given_I;
+    const double d_c_p_S_S2I0_given_I = (1.0 * (p_S_S2I0_given_I >= 0.0)) * d_p_S_S2I0_given_I;
+    const double d_c_p_I_S2I0_given_I = (1.0 * (p_I_S2I0_given_I >= 0.0)) * d_p_I_S2I0_given_I;
     const double d_marginal18 = d_c_p_I_S2I0_given_I + d_c_p_S_S2I0_given_I;
     const double d_w_p_S_S2I0_given_I = d_c_p_S_S2I0_given_I + 1e-12 * d_marginal18;
-    const double d_c_p_S_S1I1_given_I = (1.0 * (0.0 <= p_S_S1I1_given_I)) * d_p_S_S1I1_given_I;
-    const double d_c_p_I_S1I1_given_I = (1.0 * (0.0 <= p_I_S1I1_given_I)) * d_p_I_S1I1_given_I;
+    const double d_c_p_S_S1I1_given_I = (1.0 * (p_S_S1I1_given_I >= 0.0)) * d_p_S_S1I1_given_I;
+    const double d_c_p_I_S1I1_given_I = (1.0 * (p_I_S1I1_given_I >= 0.0)) * d_p_I_S1I1_given_I;
     const double d_marginal22 = d_c_p_I_S1I1_given_I + d_c_p_S_S1I1_given_I;
     const double d_w_p_S_S1I1_given_I = d_c_p_S_S1I1_given_I + 1e-12 * d_marginal22;
-    const double d_c_p_S_S0I2_given_I = (1.0 * (0.0 <= p_S_S0I2_given_I)) * d_p_S_S0I2_given_I;
-    const double d_c_p_I_S0I2_given_I = (1.0 * (0.0 <= p_I_S0I2_given_I)) * d_p_I_S0I2_given_I;
+    const double d_c_p_S_S0I2_given_I = (1.0 * (p_S_S0I2_given_I >= 0.0)) * d_p_S_S0I2_given_I;
+    const double d_c_p_I_S0I2_given_I = (1.0 * (p_I_S0I2_given_I >= 0.0)) * d_p_I_S0I2_given_I;
     const double d_marginal26 = d_c_p_I_S0I2_given_I + d_c_p_S_S0I2_given_I;
     const double d_w_p_S_S0I2_given_I = d_c_p_S_S0I2_given_I + 1e-12 * d_marginal26;
     const double d_R_S_to_I_given_S = (r_S_to_I_given_S1I2 * d_w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * d_w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S) - pow(w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S, -2.0) * (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) * (d_w_p_S_S0I2_given_S + d_w_p_S_S1I1_given_S + d_w_p_S_S2I0_given_S);

@@ -134,28 +134,28 @@ function out = rhs(t, y, parameters)
     r_S_to_I_given_S0I3 = 3.0 * beta * weight;
 
     % Donors, clipped at zero (c_). Where one vanishes, its marginal takes over as the weight (w_)
-    c_p_S_S2I0_given_S = (1.0 * (0.0 <= p_S_S2I0_given_S)) * p_S_S2I0_given_S;
-    c_p_I_S2I0_given_S = (1.0 * (0.0 <= p_I_S2I0_given_S)) * p_I_S2I0_given_S;
+    c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * p_S_S2I0_given_S;
+    c_p_I_S2I0_given_S = (1.0 * (p_I_S2I0_given_S >= 0.0)) * p_I_S2I0_given_S;
     marginal4 = c_p_I_S2I0_given_S + c_p_S_S2I0_given_S;
     w_p_S_S2I0_given_S = c_p_S_S2I0_given_S + 1e-12 * marginal4;
-    c_p_S_S1I1_given_S = (1.0 * (0.0 <= p_S_S1I1_given_S)) * p_S_S1I1_given_S;
-    c_p_I_S1I1_given_S = (1.0 * (0.0 <= p_I_S1I1_given_S)) * p_I_S1I1_given_S;
+    c_p_S_S1I1_given_S = (1.0 * (p_S_S1I1_given_S >= 0.0)) * p_S_S1I1_given_S;
+    c_p_I_S1I1_given_S = (1.0 * (p_I_S1I1_given_S >= 0.0)) * p_I_S1I1_given_S;
     marginal8 = c_p_I_S1I1_given_S + c_p_S_S1I1_given_S;
     w_p_S_S1I1_given_S = c_p_S_S1I1_given_S + 1e-12 * marginal8;
-    c_p_S_S0I2_given_S = (1.0 * (0.0 <= p_S_S0I2_given_S)) * p_S_S0I2_given_S;
-    c_p_I_S0I2_given_S = (1.0 * (0.0 <= p_I_S0I2_given_S)) * p_I_S0I2_given_S;
+    c_p_S_S0I2_given_S = (1.0 * (p_S_S0I2_given_S >= 0.0)) * p_S_S0I2_given_S;
+    c_p_I_S0I2_given_S = (1.0 * (p_I_S0I2_given_S >= 0.0)) * p_I_S0I2_given_S;
     marginal12 = c_p_I_S0I2_given_S + c_p_S_S0I2_given_S;
     w_p_S_S0I2_given_S = c_p_S_S0I2_given_S + 1e-12 * marginal12;
-    c_p_S_S2I0_given_I = (1.0 * (0.0 <= p_S_S2I0_given_I)) * p_S_S2I0_given_I;
-    c_p_I_S2I0_given_I = (1.0 * (0.0 <= p_I_S2I0_given_I)) * p_I_S2I0_given_I;
+    c_p_S_S2I0_given_I = (1.0 * (p_S_S2I0_given_I >= 0.0)) * p_S_S2I0_given_I;
+    c_p_I_S2I0_given_I = (1.0 * (p_I_S2I0_given_I >= 0.0)) * p_I_S2I0_given_I;
     marginal18 = c_p_I_S2I0_given_I + c_p_S_S2I0_given_I;
     w_p_S_S2I0_given_I = c_p_S_S2I0_given_I + 1e-12 * marginal18;
-    c_p_S_S1I1_given_I = (1.0 * (0.0 <= p_S_S1I1_given_I)) * p_S_S1I1_given_I;
-    c_p_I_S1I1_given_I = (1.0 * (0.0 <= p_I_S1I1_given_I)) * p_I_S1I1_given_I;
+    c_p_S_S1I1_given_I = (1.0 * (p_S_S1I1_given_I >= 0.0)) * p_S_S1I1_given_I;
+    c_p_I_S1I1_given_I = (1.0 * (p_I_S1I1_given_I >= 0.0)) * p_I_S1I1_given_I;
     marginal22 = c_p_I_S1I1_given_I + c_p_S_S1I1_given_I;
     w_p_S_S1I1_given_I = c_p_S_S1I1_given_I + 1e-12 * marginal22;
-    c_p_S_S0I2_given_I = (1.0 * (0.0 <= p_S_S0I2_given_I)) * p_S_S0I2_given_I;
-    c_p_I_S0I2_given_I = (1.0 * (0.0 <= p_I_S0I2_given_I)) * p_I_S0I2_given_I;
+    c_p_S_S0I2_given_I = (1.0 * (p_S_S0I2_given_I >= 0.0)) * p_S_S0I2_given_I;
+    c_p_I_S0I2_given_I = (1.0 * (p_I_S0I2_given_I >= 0.0)) * p_I_S0I2_given_I;
     marginal26 = c_p_I_S0I2_given_I + c_p_S_S0I2_given_I;
     w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
@@ -240,28 +240,28 @@ function out = jacobian(t, y, parameters)
     r_S_to_I_given_S0I3 = 3.0 * beta * weight;
 
     % Donors, clipped at zero (c_). Where one vanishes, its marginal takes over as the weight (w_)
-    c_p_S_S2I0_given_S = (1.0 * (0.0 <= p_S_S2I0_given_S)) * p_S_S2I0_given_S;
-    c_p_I_S2I0_given_S = (1.0 * (0.0 <= p_I_S2I0_given_S)) * p_I_S2I0_given_S;
+    c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * p_S_S2I0_given_S;
+    c_p_I_S2I0_given_S = (1.0 * (p_I_S2I0_given_S >= 0.0)) * p_I_S2I0_given_S;
     marginal4 = c_p_I_S2I0_given_S + c_p_S_S2I0_given_S;
     w_p_S_S2I0_given_S = c_p_S_S2I0_given_S + 1e-12 * marginal4;
-    c_p_S_S1I1_given_S = (1.0 * (0.0 <= p_S_S1I1_given_S)) * p_S_S1I1_given_S;
-    c_p_I_S1I1_given_S = (1.0 * (0.0 <= p_I_S1I1_given_S)) * p_I_S1I1_given_S;
+    c_p_S_S1I1_given_S = (1.0 * (p_S_S1I1_given_S >= 0.0)) * p_S_S1I1_given_S;
+    c_p_I_S1I1_given_S = (1.0 * (p_I_S1I1_given_S >= 0.0)) * p_I_S1I1_given_S;
     marginal8 = c_p_I_S1I1_given_S + c_p_S_S1I1_given_S;
     w_p_S_S1I1_given_S = c_p_S_S1I1_given_S + 1e-12 * marginal8;
-    c_p_S_S0I2_given_S = (1.0 * (0.0 <= p_S_S0I2_given_S)) * p_S_S0I2_given_S;
-    c_p_I_S0I2_given_S = (1.0 * (0.0 <= p_I_S0I2_given_S)) * p_I_S0I2_given_S;
+    c_p_S_S0I2_given_S = (1.0 * (p_S_S0I2_given_S >= 0.0)) * p_S_S0I2_given_S;
+    c_p_I_S0I2_given_S = (1.0 * (p_I_S0I2_given_S >= 0.0)) * p_I_S0I2_given_S;
     marginal12 = c_p_I_S0I2_given_S + c_p_S_S0I2_given_S;
     w_p_S_S0I2_given_S = c_p_S_S0I2_given_S + 1e-12 * marginal12;
-    c_p_S_S2I0_given_I = (1.0 * (0.0 <= p_S_S2I0_given_I)) * p_S_S2I0_given_I;
-    c_p_I_S2I0_given_I = (1.0 * (0.0 <= p_I_S2I0_given_I)) * p_I_S2I0_given_I;
+    c_p_S_S2I0_given_I = (1.0 * (p_S_S2I0_given_I >= 0.0)) * p_S_S2I0_given_I;
+    c_p_I_S2I0_given_I = (1.0 * (p_I_S2I0_given_I >= 0.0)) * p_I_S2I0_given_I;
     marginal18 = c_p_I_S2I0_given_I + c_p_S_S2I0_given_I;
     w_p_S_S2I0_given_I = c_p_S_S2I0_given_I + 1e-12 * marginal18;
-    c_p_S_S1I1_given_I = (1.0 * (0.0 <= p_S_S1I1_given_I)) * p_S_S1I1_given_I;
-    c_p_I_S1I1_given_I = (1.0 * (0.0 <= p_I_S1I1_given_I)) * p_I_S1I1_given_I;
+    c_p_S_S1I1_given_I = (1.0 * (p_S_S1I1_given_I >= 0.0)) * p_S_S1I1_given_I;
+    c_p_I_S1I1_given_I = (1.0 * (p_I_S1I1_given_I >= 0.0)) * p_I_S1I1_given_I;
     marginal22 = c_p_I_S1I1_given_I + c_p_S_S1I1_given_I;
     w_p_S_S1I1_given_I = c_p_S_S1I1_given_I + 1e-12 * marginal22;
-    c_p_S_S0I2_given_I = (1.0 * (0.0 <= p_S_S0I2_given_I)) * p_S_S0I2_given_I;
-    c_p_I_S0I2_given_I = (1.0 * (0.0 <= p_I_S0I2_given_I)) * p_I_S0I2_given_I;
+    c_p_S_S0I2_given_I = (1.0 * (p_S_S0I2_given_I >= 0.0)) * p_S_S0I2_given_I;
+    c_p_I_S0I2_given_I = (1.0 * (p_I_S0I2_given_I >= 0.0)) * p_I_S0I2_given_I;
     marginal26 = c_p_I_S0I2_given_I + c_p_S_S0I2_given_I;
     w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
@@ -270,28 +270,28 @@ function out = jacobian(t, y, parameters)
     R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); % (7)
 
     % Their differentials, by the chain rule
-    d_c_p_S_S2I0_given_S = (1.0 * (0.0 <= p_S_S2I0_given_S)) * d_p_S_S2I0_given_S;
-    d_c_p_I_S2I0_given_S = (1.0 * (0.0 <= p_I_S2I0_given_S)) * d_p_I_S2I0_given_S;
+    d_c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * d_p_S_S2I0_given_S;
+    d_c_p_I_S2I0_given_S = (1.0 * (p_I_S2I0_given_S >= 0.0)) * d_p_I_S2I0_given_S;
     d_marginal4 = d_c_p_I_S2I0_given_S + d_c_p_S_S2I0_given_S;
     d_w_p_S_S2I0_given_S = d_c_p_S_S2I0_given_S + 1e-12 * d_marginal4;
-    d_c_p_S_S1I1_given_S = (1.0 * (0.0 <= p_S_S1I1_given_S)) * d_p_S_S1I1_given_S;
-    d_c_p_I_S1I1_given_S = (1.0 * (0.0 <= p_I_S1I1_given_S)) * d_p_I_S1I1_given_S;
+    d_c_p_S_S1I1_given_S = (1.0 * (p_S_S1I1_given_S >= 0.0)) * d_p_S_S1I1_given_S;
+    d_c_p_I_S1I1_given_S = (1.0 * (p_I_S1I1_given_S >= 0.0)) * d_p_I_S1I1_given_S;
     d_marginal8 = d_c_p_I_S1I1_given_S + d_c_p_S_S1I1_given_S;
     d_w_p_S_S1I1_given_S = d_c_p_S_S1I1_given_S + 1e-12 * d_marginal8;
-    d_c_p_S_S0I2_given_S = (1.0 * (0.0 <= p_S_S0I2_given_S)) * d_p_S_S0I2_given_S;
-    d_c_p_I_S0I2_given_S = (1.0 * (0.0 <= p_I_S0I2_given_S)) * d_p_I_S0I2_given_S;
+    d_c_p_S_S0I2_given_S = (1.0 * (p_S_S0I2_given_S >= 0.0)) * d_p_S_S0I2_given_S;
+    d_c_p_I_S0I2_given_S = (1.0 * (p_I_S0I2_given_S >= 0.0)) * d_p_I_S0I2_given_S;
     d_marginal12 = d_c_p_I_S0I2_given_S + d_c_p_S_S0I2_given_S;
     d_w_p_S_S0I2_given_S = d_c_p_S_S0I2_given_S + 1e-12 * d_marginal12;
-    d_c_p_S_S2I0_given_I = (1.0 * (0.0 <= p_S_S2I0_given_I)) * d_p_S_S2I0_given_I;
-    d_c_p_I_S2I0_given_I = (1.0 * (0.0 <= p_I_S2I0_given_I)) * d_p_I_S2I0_given_I;
+    d_c_p_S_S2I0_given_I = (1.0 * (p_S_S2I0_given_I >= 0.0)) * d_p_S_S2I0_given_I;
+    d_c_p_I_S2I0_given_I = (1.0 * (p_I_S2I0_given_I >= 0.0)) * d_p_I_S2I0_given_I;
     d_marginal18 = d_c_p_I_S2I0_given_I + d_c_p_S_S2I0_given_I;
     d_w_p_S_S2I0_given_I = d_c_p_S_S2I0_given_I + 1e-12 * d_marginal18;
-    d_c_p_S_S1I1_given_I = (1.0 * (0.0 <= p_S_S1I1_given_I)) * d_p_S_S1I1_given_I;
-    d_c_p_I_S1I1_given_I = (1.0 * (0.0 <= p_I_S1I1_given_I)) * d_p_I_S1I1_given_I;
+    d_c_p_S_S1I1_given_I = (1.0 * (p_S_S1I1_given_I >= 0.0)) * d_p_S_S1I1_given_I;
+    d_c_p_I_S1I1_given_I = (1.0 * (p_I_S1I1_given_I >= 0.0)) * d_p_I_S1I1_given_I;
     d_marginal22 = d_c_p_I_S1I1_given_I + d_c_p_S_S1I1_given_I;
     d_w_p_S_S1I1_given_I = d_c_p_S_S1I1_given_I + 1e-12 * d_marginal22;
-    d_c_p_S_S0I2_given_I = (1.0 * (0.0 <= p_S_S0I2_given_I)) * d_p_S_S0I2_given_I;
-    d_c_p_I_S0I2_given_I = (1.0 * (0.0 <= p_I_S0I2_given_I)) * d_p_I_S0I2_given_I;
+    d_c_p_S_S0I2_given_I = (1.0 * (p_S_S0I2_given_I >= 0.0)) * d_p_S_S0I2_given_I;
+    d_c_p_I_S0I2_given_I = (1.0 * (p_I_S0I2_given_I >= 0.0)) * d_p_I_S0I2_given_I;
     d_marginal26 = d_c_p_I_S0I2_given_I + d_c_p_S_S0I2_given_I;
     d_w_p_S_S0I2_given_I = d_c_p_S_S0I2_given_I + 1e-12 * d_marginal26;
     d_R_S_to_I_given_S = (r_S_to_I_given_S1I2 * d_w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * d_w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S) - power(w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S, -2.0) * (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) * (d_w_p_S_S0I2_given_S + d_w_p_S_S1I1_given_S + d_w_p_S_S2I0_given_S);

@@ -4,15 +4,12 @@ An entry appears whole, by a rename, and ends with a digest of itself, so a kill
 entry is made again.
 """
 
-import atexit
 import hashlib
 import importlib.util
 import os
-import shutil
 import sys
 import tempfile
 import threading
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -20,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 
 from .._notices import notify
-from .._text import check_writable, replacing
+from .._text import replacing
 from .compiler import SUFFIX, NoCompiler, compile_extension, machine
 
 _SEAL = 32

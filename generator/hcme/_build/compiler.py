@@ -43,7 +43,10 @@ def machine() -> str:
 def compile_extension(source: str, name: str) -> bytes:
     """The extension module `name`, built from Cython source."""
     command = [*compiler(), "-shared", "-fPIC", "-w", "-O3", "-fno-math-errno", "-fwrapv", "-pthread"]
-    command += ["-I", sysconfig.get_paths()["include"], ]
+    command += [
+        "-I",
+        sysconfig.get_paths()["include"],
+    ]
     if sys.platform == "darwin":
         command += ["-undefined", "dynamic_lookup"]
     with tempfile.TemporaryDirectory(prefix="hcme-") as folder:

@@ -58,7 +58,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
     lowered = lower_process(dynamics)
     if functions := {name for name in ("binomial", "look_up") if f"{name}(" in repr(lowered)}:
         needs["_runtime.functions"] = functions
-    imports, parts = embed(needs) if alone else (import_lines(needs), [])
+    imports, parts = embed(needs) if alone else (import_lines(needs, bool(model.series) or "np." in repr(lowered)), [])
     return render(
         "module.py.j2",
         **_kernel_context(dynamics),

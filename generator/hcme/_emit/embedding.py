@@ -45,9 +45,9 @@ def embed(modules: Iterable[str]) -> tuple[str, list[Part]]:
     return "\n".join([*standard, "", *(line for line in lines if line not in standard)]), list(parts.values())
 
 
-def import_lines(needs: Mapping[str, set[str]]) -> str:
+def import_lines(needs: Mapping[str, set[str]], numpy: bool) -> str:
     lines = [f"from hcme.{module} import {', '.join(sorted(names))}" for module, names in sorted(needs.items())]
-    return "\n".join(["import numpy as np", *lines])
+    return "\n".join(["import numpy as np", *lines] if numpy else lines)
 
 
 def banner(text: str) -> str:

@@ -25,6 +25,8 @@ def read_shape(shape: Any) -> str | Tree:
     from .formats import read_graph
 
     edges = read_graph(Request(Path(shape), node_names=["origin"]))
+    if not hasattr(edges, "edge_data"):
+        raise ValueError(f"{shape}: a shape is a tree of edges, and this file has groups")
     marks = edges.node_data.get("origin")
     pairs = [(edges.labels[a], edges.labels[b]) for a, b in zip(edges.sources, edges.targets)]
     if not pairs or (marks is not None and (marks > 0).sum() != 1):

@@ -62,6 +62,8 @@ class _Printer(StrPrinter):
         return str(super()._print(expression, **settings))
 
     def compare(self, sign: str, left: sympy.Expr, right: sympy.Expr) -> str:
+        if left.is_number:
+            sign, left, right = sign.replace("<", ">"), right, left
         return f"(1.0 * ({self._print(left)} {sign} {self._print(right)}))"
 
     def terms(self, total: sympy.Add) -> Iterable[sympy.Expr]:
