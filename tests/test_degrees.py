@@ -77,6 +77,7 @@ def test_the_poisson_tail_is_negligible():
     "text",
     [
         "degree,count\n1,2\n2,1\n",
+        "Survey,2020\n,\ndegree,count\n1,2\n2,1\n",
         "1 0.6666666666666666\n2 0.3333333333333333\n",
         "# k n\n2\t10\n1\t20\n",
         "node,degree\na,1\nb,2\nc,1\n",

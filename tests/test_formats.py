@@ -108,6 +108,7 @@ def test_a_file_is_the_graph_that_it_means(case):
         ("a.txt", "1 2 20\n2 3 20\n2 3 40\n1 2 60\n2 3 60\n", "--columns source,target,_"),
         ("a.txt", "3 2\n1 2\n2 3\n", "may be an edge, or the counts"),
         ("a.csv", "0,1,0,0,0,1\n1,0,0,0,1,0\n", "not square"),
+        ("a.csv", ",A,B,C\na,0,2,1\nb,2,0,3\nc,1,3,0\n", "different labels"),
         ("a.net", "*Vertices 99999999999\n", "the limit is 20,000,000"),
         ("a.mtx", "%%MatrixMarket matrix array real general\n9000000 9000000\n1\n", "1 values"),
         ("a.net", "*Vertices 2\n*Edges\n1 3\n", "no node 3"),

@@ -260,3 +260,10 @@ def test_the_defaults_and_every_command(cli):
     assert "needs the conditional closure" in cli(f"run ksat {setting} --closure cavity").err
     assert "levels are 1 and 2" in cli(f"run ksat {setting} --level 3").err
     assert r"\node[group]" in cli("derive ksat").out
+
+
+def test_whole_numbers_with_a_point_name_the_same_nodes():
+    incidences = [{"edge": edge, "node": node} for edge, node in ((0, 1), (0.0, 2.0), (1, 2), (1, 3))]
+    Path("g.hif.json").write_text(json.dumps({"incidences": incidences}))
+    groups = hcme.graph("g.hif.json")
+    assert list(groups.labels) == ["1", "2", "3"] and groups.members.tolist() == [0, 1, 1, 2]

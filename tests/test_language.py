@@ -83,9 +83,10 @@ def test_cumulative_infections_are_the_susceptible_lost(method, backend):
     assert result["incidence"][0] == pytest.approx(0.9 * 0.1 * 3 * module.PARAMETERS["beta"])
 
 
-def test_a_series_of_thousands_of_points_from_a_file():
+@pytest.mark.parametrize(("header", "row"), [("day,rate", "{0},{1}"), ("sep=;\nrate;t", "{1};{0}")])
+def test_a_series_of_thousands_of_points_from_a_file(header, row):
     values = np.random.default_rng(0).random(3000) / 100
-    Path("data.csv").write_text("day,rate\n" + "".join(f"{t},{v}\n" for t, v in enumerate(values)))
+    Path("data.csv").write_text("\n".join([header, *(row.format(*each) for each in enumerate(values))]))
     Path("m.toml").write_text(
         'states = ["A", "B"]\n[series]\nx = { file = "data.csv", between = "steps" }\n[rates]\n"A -> B" = "x"\n'
     )

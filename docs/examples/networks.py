@@ -1,7 +1,7 @@
 """Four models on real networks: python docs/examples/networks.py [FILE …]
 
 Each graph is the unweighted largest component. A cell has δm and the seconds; then how many simulated runs are as
-accurate, and their seconds.
+accurate, in how many seconds.
 """
 
 import sys
@@ -36,7 +36,7 @@ def cell(outcome, truth):
     bound, share = error < noise / 2, (noise / max(error, noise / 2)) ** 2
     runs = float(f"{share * truth.result.runs:.2g}")
     own = f"{'< ' * int(bound)}{max(error, noise / 2):.2g}, {outcome.seconds:.2g} s"
-    return f"{own}; {runs:,.0f} runs, {share * truth.seconds:.1g} s"
+    return f"{own}; {runs:,.0f} in {float(f'{share * truth.seconds:.1g}'):g} s"
 
 
 warnings.simplefilter("ignore")

@@ -20,6 +20,7 @@ from .tables import read_table
 
 # er:C ends where the degrees above hold less than this share of the edges.
 POISSON_TAIL = 1e-9
+_DEGREE = {"degree", "degrees", "deg", "k"}
 _FORMS = "regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7 or degrees:FILE"
 
 
@@ -101,9 +102,12 @@ def _degree_table(path: Path) -> tuple[list[float], list[float]] | None:
         return None
     if not table.rows:
         return None
-    for header, body in ((table.rows[0], table.below(1)), (table.commented_header(), table)):
+    # Titles may stand above the header.
+    titled = (place for place, row in enumerate(table.rows[:5], 1) if header_key(row[0]) in _DEGREE - {"k"})
+    top = next(titled, 1)
+    for header, body in ((table.rows[top - 1], table.below(top)), (table.commented_header(), table)):
         keys = list(map(header_key, header))
-        if named := [place for place, key in enumerate(keys) if key in ("degree", "degrees", "deg", "k")]:
+        if named := [place for place, key in enumerate(keys) if key in _DEGREE]:
             rest = [place for place, key in enumerate(keys) if key and place != named[0]]
             body.check_width(len(header))
             degrees = body.numbers(named[0], "the degree")

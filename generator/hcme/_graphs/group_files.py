@@ -33,7 +33,7 @@ def read_hif(request: Request, text: str) -> GroupList:
     of_members = [_attributes(content, "incidences", item) for items in members.values() for item in items]
     of_groups = [groups.get(name, _attributes(content, "edges", {})) for name in members]
     return listed_groups(
-        [[str(item["node"]) for item in items] for items in members.values()],
+        [[_name(item, "node") for item in items] for items in members.values()],
         nodes,
         names=list(members),
         group_data=quantities(of_groups, {*request.edge_names, "weight"}),
@@ -43,9 +43,13 @@ def read_hif(request: Request, text: str) -> GroupList:
 
 
 def _name(item: Mapping[str, Any], kind: str) -> str:
-    if type(item.get(kind)) not in (str, int):
+    name = item.get(kind)
+    # A table with a gap in it turns whole numbers into 3.0.
+    if isinstance(name, float) and name.is_integer():
+        name = int(name)
+    if type(name) not in (str, int):
         raise ValueError(f"{item!r:.80} needs a text or a whole number as its {kind!r}")
-    return str(item[kind])
+    return str(name)
 
 
 def _attributes(content: Mapping[str, Any], key: str, item: Mapping[str, Any]) -> dict[str, Any]:

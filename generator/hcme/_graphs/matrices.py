@@ -5,6 +5,7 @@ import numpy as np
 from .._notices import notify
 from .cells import NUMBER, plain_label
 from .contents import Contents, Request, numbered
+from .headers import ALL_ENDS, named_ends
 from .tables import Table
 
 # An edge list with up to this many columns may be square by chance.
@@ -39,12 +40,22 @@ def read_matrix(request: Request, table: Table) -> Contents | None:
     if size > 1 and all(len(row) == size + 1 for row in table.rows) and _is_matrix(table.rows):
         return _entries(request, table, numbered(size + 1), list(range(size + 1)))
     last = table.rows[-1][1:]
-    if len(last) >= _NARROW and all(map(NUMBER.fullmatch, last)) and 2 * sum(_is_zero(c) for c in last) >= len(last):
+    sparse = len(last) >= _NARROW and all(map(NUMBER.fullmatch, last)) and 2 * sum(map(_is_zero, last)) >= len(last)
+    if sparse or _is_labelled_square(table.rows):
         raise ValueError(
             f"{table.path} looks like a matrix, but it is not square, or its rows and columns have different labels; "
             "if it is an edge list, give --columns"
         )
     return None
+
+
+def _is_labelled_square(rows: list[list[str]]) -> bool:
+    """Numbers alone, beside a first or last column of names that has no heading."""
+    size = len(rows) - 1
+    if size < 2 or any(len(row) != size + 1 for row in rows[1:]) or named_ends(rows[0], ALL_ENDS):
+        return False
+    words = {place for row in rows[1:] for place, cell in enumerate(row) if not NUMBER.fullmatch(cell)}
+    return words in ({0}, {size}) and sum(map(bool, rows[0])) == size
 
 
 def _is_zero(cell: str) -> bool:

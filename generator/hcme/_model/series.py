@@ -54,10 +54,12 @@ def with_file(given: Any, folder: Path) -> Any:
     if not isinstance(given, dict) or not isinstance(given.get("file"), str):
         return given
     path = folder / given.pop("file")
-    lines = [line for line in read_text(path).split("\n") if line.strip(" ,;\t") and line[0] != "#"]
+    lines = [line for line in read_text(path).split("\n") if line.strip(" ,;\t") and not line.startswith(("#", "sep="))]
     delimiter = next((mark for mark in ";\t," if mark in "".join(lines[-1:])), " ")
     rows = [[cell for cell in row if cell] for row in csv.reader(lines, delimiter=delimiter)]
     if rows and not any(cell.strip()[:1] in "0123456789+-." for cell in rows[0]):
+        if rows[0][-1].strip().casefold() in ("t", "time", "day", "week"):
+            rows = [row[::-1] for row in rows]
         del rows[0]
     try:
         times, values = zip(*([float(cell.replace(",", ".")) for cell in row] for row in rows), strict=True)
