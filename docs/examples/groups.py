@@ -22,20 +22,21 @@ panels[0, 2].set_yscale("log")
 pairs, triples = (
     hcme.graph(f"hyper-rrg:600,{size},{degree}").members.reshape(-1, size) for size, degree in ((2, 3), (3, 2))
 )
-for panel, scale in zip(panels[:, 1], (4, 1)):
-    groups, fixed = [*pairs.tolist(), *triples.tolist()], {"mu": 1, "beta2": scale}
-    for level in (1, 2):
-        common = {"parameters": fixed, "level": level, "vary": {"beta": (0.8, 0.01)}, "nodes": False}
-        branch = hcme.steady("simplicial", groups, init="I", **common)
-        branch.draw(panel, "I", color=f"C{level - 1}")
-        print(f"simplicial, beta2 = {scale}, level {level}: {branch}", flush=True)
-    betas = np.arange(0.05, 0.81, 0.05)
-    for start, marker in (("I", "kv"), ([0.98, 0.02], "k^")):
-        runs = [
-            hcme.simulate("simplicial", groups, init=start, times=[60], parameters=fixed | {"beta": b}, runs=100)
-            for b in betas
-        ]
-        panel.plot(betas, ends := [run["I"][0] for run in runs], marker, ms=4, mfc="none")
-        print(f"from {start}:", np.round(ends, 3))
+groups, betas = [*pairs.tolist(), *triples.tolist()], np.arange(0.1, 0.71, 0.03)
+for panel, scale in zip(panels[:, 1], (2.5, 1.5)):
+    fixed = {"mu": 1, "beta2": scale}
+    branch = hcme.steady("simplicial", groups, init="I", parameters=fixed, level=1, vary={"beta": (0.7, 0.1)})
+    branch.draw(panel, "I", color="C0")
+    print(
+        f"\nsimplicial, beta2 = {scale}, level 1:",
+        *(f"{b:.3f} {p};" for b, p in zip(branch["beta"], branch["point"]) if p),
+    )
+    for start, marker in (("I", "v"), ([0.98, 0.02], "^")):
+        setting = {"init": start, "times": [100], "methods": "conditional:2", "runs": 40}
+        done = [hcme.compare("simplicial", groups, parameters=fixed | {"beta": beta}, **setting) for beta in betas]
+        ends = np.array([[each.reference.result["I"][0], each["conditional:2"].result["I"][0]] for each in done]).T
+        panel.plot(betas, ends[0], "k" + marker, ms=6, mfc="none")
+        panel.plot(betas, ends[1], "C1.")
+        print(f"from {start}, simulation and level 2:", *np.round(ends, 3), sep="\n", flush=True)
     panel.set(title=f"simplicial, β₂ = {scale}", xlabel="β", ylabel="share infected")
 save(figure, "groups")

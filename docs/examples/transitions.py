@@ -11,6 +11,7 @@ warnings.simplefilter("ignore")
 epidemic = {"init": "S", "parameters": {"mu": 1}}
 
 figure, ((panel,),) = grid(1, 1)
+figure.set_figwidth(5)
 for closure in ("cavity", "conditional"):
     common = {"ensemble": "regular:3", "closure": closure, "vary": {"beta": (0.4, 0.6)}, **epidemic}
     found = [hcme.threshold("sis", level=level, **common)["beta"][0] for level in range(1, 6)]
@@ -21,6 +22,7 @@ panel.set(xlabel="level", ylabel="threshold β/μ", xticks=range(1, 6))
 save(figure, "threshold")
 
 figure, ((panel,),) = grid(1, 1)
+figure.set_figwidth(5)
 for color, temperature in enumerate((1.2, 1.5, 2)):
     branch = hcme.steady(
         "glauber", ensemble="regular:3", init="down", vary={"h": (-0.4, 0.4)}, parameters={"T": temperature}
@@ -31,6 +33,7 @@ panel.set(xlabel="field h", ylabel="magnetization m")
 save(figure, "hysteresis")
 
 figure, ((panel,),) = grid(1, 1)
+figure.set_figwidth(5)
 karate = nx.Graph(nx.karate_club_graph().edges)
 for color, (level, loops) in enumerate([(2, False), (1, True), (2, True)]):
     common = {"closure": "conditional", "level": level, "loops": loops, "max_degree": 6, "parameters": {"mu": 1}}
