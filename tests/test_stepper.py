@@ -1,6 +1,7 @@
 """The built-in stepper, against SciPy's solvers and closed forms."""
 
 import math
+import tracemalloc
 
 import hcme
 import networkx as nx
@@ -102,3 +103,15 @@ def test_stabilised_steps_follow_a_drive(backend):
     t = np.array([1.0, 2.5, 6.0])
     settled = 0.5 + 500 * (1000 * np.sin(t) - np.cos(t)) / (1000**2 + 1)
     assert_allclose(system.solve(system.initial("A"), t)["B"], settled, atol=1e-5)
+
+
+def test_reporting_the_start_takes_no_further_vector_and_hands_back_none_of_the_users():
+    system = hcme.generate("glauber").System(hcme.graph("rrg:4000,3"))
+    y0, peaks = system.initial("up"), []
+    for times in ([0.5], [0.5], [0, 0.5]):
+        tracemalloc.start()
+        system.solve(y0, times, nodes=False)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < y0.nbytes / 4
+    assert not np.shares_memory(system.solve(y0, [0]).state, y0)

@@ -13,28 +13,42 @@ REMEASURE, PROBE = 12, 1e-7
 
 
 class Stabilised:
-    """`own.output` holds the fastest mode, whose rate is `radius`. `work` counts right-hand sides."""
+    """The vector `mode` holds the fastest mode, whose rate is `radius`. `work` counts right-hand sides."""
 
     def __init__(self, own: DormandPrince) -> None:
         self.own, self.vectors, self.radius, self.next_step, self.work = own, own.problem.vectors, 0.0, 0.0, 0
+        self.mode = own.output
 
     def _size(self, vector: np.ndarray) -> float:
         return float(self.vectors.error(self.own.y, [1.0], [vector], 0.0, 1.0))
 
-    def aim(self, first: np.ndarray, second: np.ndarray) -> None:
-        """Look for the fastest mode in the difference of these."""
-        self.vectors.combine(self.own.output, first, 1.0, [-1.0], [second], 0)
+    def probe(self, t: float, rhs: Rhs) -> float:
+        """The spectral radius after an ordinary step. A spare slope holds the mode, since `output` may never need
+        most of its memory."""
+        own, self.mode = self.own, self.own.slopes[2]
+        # The two last slopes differ mostly by the mode that is about to grow.
+        self._aim(own.slopes[0], own.slopes[5])
+        return self._measure(t, rhs, 3)
 
-    def measure(self, t: float, rhs: Rhs, rounds: int) -> float:
+    def take_over(self, radius: float, step: float) -> None:
+        """After a probe. The steps need every slope."""
+        self.own.output[:] = self.mode
+        self.mode, self.radius, self.next_step = self.own.output, radius, step
+
+    def _aim(self, first: np.ndarray, second: np.ndarray) -> None:
+        """Look for the fastest mode in the difference of these."""
+        self.vectors.combine(self.mode, first, 1.0, [-1.0], [second], 0)
+
+    def _measure(self, t: float, rhs: Rhs, rounds: int) -> float:
         """Power iteration. `own.slopes[0]` is the present slope."""
         own, found = self.own, 0.0
         for _ in range(rounds):
-            if not 1e-290 < (size := self._size(own.output)) < np.inf:
+            if not 1e-290 < (size := self._size(self.mode)) < np.inf:
                 return 0.0
-            self.vectors.combine(own.trial, own.y, PROBE / size, [1.0], [own.output], 0)
+            self.vectors.combine(own.trial, own.y, PROBE / size, [1.0], [self.mode], 0)
             rhs(t, own.trial, own.slopes[1])
-            self.aim(own.slopes[1], own.slopes[0])
-            found, self.work = self._size(own.output) / PROBE, self.work + 1
+            self._aim(own.slopes[1], own.slopes[0])
+            found, self.work = self._size(self.mode) / PROBE, self.work + 1
         return found if found < np.inf else 0.0
 
     def _try(self, t: float, h: float, stages: int, rhs: Rhs) -> float:
@@ -75,9 +89,9 @@ class Stabilised:
                     # If the step was unstable, the mode that grew is the one to measure.
                     self.next_step, growth = h * factor, 1.0
                     if 20 < error < np.inf:
-                        self.aim(own.trial, own.y)
+                        self._aim(own.trial, own.y)
                 if since >= REMEASURE or not error < 20:
                     rhs(t, own.y, own.slopes[0])
                     least = self.radius * (0.6 if error <= 1 else 1.1)
-                    self.radius, since = float(np.clip(1.1 * self.measure(t, rhs, 2), least, 2 * self.radius)), 0
+                    self.radius, since = float(np.clip(1.1 * self._measure(t, rhs, 2), least, 2 * self.radius)), 0
                 yield t

@@ -38,7 +38,8 @@ def integrate_to(
     solver = ScipySolver(method, *options) if method else Switching(problem, times, *options)
     done = int(times[0] == first)
     if done:
-        yield y0.copy()
+        # The last state is handed to the user, who must not get their own vector back.
+        yield y0 if len(times) > 1 else y0.copy()
     bounds = [first, *problem.breaks.tolist(), last]
     for start, end in zip(bounds, bounds[1:]) if last > first else ():
         # Rates are taken just inside the interval, so that each side of a switch sees its own value.

@@ -59,12 +59,10 @@ class Switching:
             if waited < self.patience or pace > 1.25 * before or ahead < WORTHWHILE:
                 continue
             own.move_on()
-            # The two last slopes differ mostly by the mode that is about to grow.
-            other.aim(own.slopes[0], own.slopes[5])
-            radius, self.patience = other.measure(t, rhs, 3), 1.5 * self.patience
+            radius, self.patience = other.probe(t, rhs), 1.5 * self.patience
             outputs = np.searchsorted(self.times, end) - np.searchsorted(self.times, t)
             if radius * pace > 0.3 * STABLE_STEP and ahead > 2 * outputs:
-                other.radius, other.next_step = 1.1 * min(radius, 1.5 * STABLE_STEP / pace), 3 * pace
+                other.take_over(1.1 * min(radius, 1.5 * STABLE_STEP / pace), 3 * pace)
                 self.present, self.pace = other, pace
             elif radius * pace > 0.6 * STABLE_STEP:
                 self._go_implicit(6 * ahead)
