@@ -100,10 +100,13 @@ def stabilised():
     graph.add_edges_from((hub, node) for node in np.random.default_rng(1).choice(others, 700, replace=False).tolist())
     system = hcme.generate("sis", closure="conditional", level=1).System(graph, threads=2)
     y0, times = system.initial({"S": 0.9, "I": 0.1}), np.linspace(0, 20, 21)
-    ours, result = timed(system.solve, y0, times)
-    with ordinary_steps():
-        theirs, plain = timed(system.solve, y0, times)
-    gap = abs(result.marginals - plain.marginals).max()
+
+    def plain():
+        with ordinary_steps():
+            return system.solve(y0, times)
+
+    gap = abs(system.solve(y0, times).marginals - plain().marginals).max()
+    ours, theirs = typical(lambda: system.solve(y0, times), plain, rounds=3)
     yield (
         "SIS, conditional level 1, `ba:20000,2` with a node joined to 700 more, t = 20, against Dormand-Prince steps",
         f"{ours:.1f} s against {theirs:.1f} s: {theirs / ours:.1f} × faster, agreeing to {gap:.0e}",
