@@ -171,6 +171,9 @@ class Program:
         return self._line(f"r_{word}_given_{name}", value, "true") if self.guarded else value
 
     def _marginal(self, entry: int) -> sympy.Expr:
+        if parts := self._terms["totals"][entry]:
+            return sympy.Add(*(self._marginal(part) for (part,) in parts))
+
         def clipped(variable: sympy.Symbol) -> sympy.Expr:
             return self._line(f"c_{variable}", AtMost(0, variable) * variable, "donor") if self.guarded else variable
 
@@ -235,7 +238,7 @@ class Program:
         return means | {name: sympy.Add(*terms(name)) for name in dynamics.model.observables}
 
 
-_LISTS = ("marginals", "quotients", "mixtures", "means", "fluxes", "singles", "doubles")
+_LISTS = ("marginals", "totals", "quotients", "mixtures", "means", "fluxes", "singles", "doubles")
 
 
 def differential(value: sympy.Expr, changes: dict[sympy.Expr, sympy.Expr]) -> sympy.Expr:

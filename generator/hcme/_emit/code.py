@@ -16,7 +16,7 @@ from .templates import render
 # The C functions that the steps of a plan may name.
 ROUTINES = (
     *("donate_blocks", "move_blocks", "read_blocks", "close_hubs"),
-    *("sum_marginals", "sum_quotients", "sum_mixtures", "sum_means", "sum_fluxes"),
+    *("sum_marginals", "sum_totals", "sum_quotients", "sum_mixtures", "sum_means", "sum_fluxes"),
     *("borrow_subsets", "blend", "average_groups", "move_subsets", "read_subsets"),
     *("lend_counts", "pool_counts", "move_counts"),
 )

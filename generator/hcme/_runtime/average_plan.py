@@ -8,7 +8,7 @@ from .hub_step import CloseHubs
 from .hubs import Hubs
 from .plan import Plan, Reading
 from .process import Rates, When
-from .sparse_steps import Fluxes, Marginals, Means, Mixtures, Quotients
+from .sparse_steps import Fluxes, Marginals, Means, Mixtures, Quotients, Totals
 from .tables import CaseTable
 
 
@@ -39,6 +39,9 @@ class AveragePlan(Plan):
         super().__init__(rates)
         self.ledger, self.size, self.pair_entries = ledger, ledger.size, ledger.entries
         self.steps.append(Marginals(Sums(ledger.entries, ledger.marginals, "di")))
+        if ledger.totals:
+            targets, sums = gathered(ledger.totals, "i")
+            self.steps.append(Totals(sums, targets=targets))
         if ladders and ledger.independents:
             self._add_hub(rates)
         else:
@@ -57,7 +60,14 @@ class AveragePlan(Plan):
         count = len(ledger.degrees) * self.q
         self._readings = Sums(count, ledger.singles, "di"), Sums(count * self.q, ledger.doubles, "di")
         self.read_from = min(int(sums.columns[1].min(initial=self.size)) for sums in self._readings)
-        for terms in (ledger.marginals, ledger.quotients, ledger.mixtures, ledger.fluxes, ledger.doubles):
+        for terms in (
+            ledger.marginals,
+            ledger.totals,
+            ledger.quotients,
+            ledger.mixtures,
+            ledger.fluxes,
+            ledger.doubles,
+        ):
             terms.clear()
 
     def _add_hub(self, rates: Rates) -> None:

@@ -36,6 +36,15 @@ class Marginals(SparseStep):
         space.pairs[self.first :][: self.sums.size] = self.sums.total(part * np.maximum(y[states], 0))
 
 
+class Totals(SparseStep):
+    """Entries (marginal), for the entries `targets` of `pairs`."""
+
+    routine = "sum_totals"
+
+    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
+        space.pairs[self.targets] = self.sums.total(space.pairs[self.sums.columns[0]])
+
+
 class Quotients(SparseStep):
     """Entries (true rate, marginal, its fallback), for the entries `targets` of `closed`."""
 

@@ -86,7 +86,8 @@ class DegreeLedger(Ledger):
         kept, cases = variables.shape[1:-1], variables.shape[-1]
         joint = self._take("entries", variables.shape)
         fallback = self._take("entries", (self.q if self.cavity else 1, *[1] * (len(kept) - 1), cases))
-        self.marginals += [(entries, np.concatenate(weights, axis=-1), variables) for entries in (joint, fallback)]
+        self.marginals.append((joint, np.concatenate(weights, axis=-1), variables))
+        self.totals.append((fallback, joint))
         true = np.hstack([self._true_given(node) for node in nodes])
         rows = self.divide(joint, fallback, true.reshape(self.q, *[1] * (len(kept) - 1 - parent), cases))
         self._caption(rows, degree, (0, None))

@@ -43,6 +43,7 @@ class Ledger:
 
     cases      (rows, node, counts): true rates, for these counts of the neighbours' states
     marginals  (entry, weight, variable)
+    totals     (entry, entry): marginals that are sums of those
     quotients  (entry of a rate, entry of a true rate, marginal, the marginal that takes over where that vanishes)
     mixtures   (entry of a rate, log of a multinomial coefficient, entry of a true rate, row of `powers`, marginal)
     means      (row, share, row)
@@ -61,6 +62,7 @@ class Ledger:
         self.captions: list[Caption] = []
         self.powers: list[np.ndarray] = []
         self.marginals: list[tuple[Any, ...]] = []
+        self.totals: list[tuple[Any, ...]] = []
         self.quotients: list[tuple[Any, ...]] = []
         self.mixtures: list[tuple[Any, ...]] = []
         self.means: list[tuple[Any, ...]] = []
@@ -124,12 +126,12 @@ class Ledger:
 
     def pair_marginal(self, own: Any, other: Any, weights: Any, variables: np.ndarray, which: Any = 0) -> np.ndarray:
         """The first entries of some pairs' marginals, to which these variables add in the states `own` and `other`."""
-        q, first = self.q, self._take("entries", (int(np.max(which)) + 1, self.q + 1, self.q))[:, 0, 0]
-        self.marginals.append((first[which] + own * q + other, weights, variables))
+        entries = self._take("entries", (int(np.max(which)) + 1, self.q + 1, self.q))
+        self.marginals.append((entries[which, own, other], weights, variables))
         # A cavity density is normalised for each own state, so nothing need take over from it.
         if not self.frozen:
-            self.marginals.append((first[which] + q * q + other, weights, variables))
-        return first
+            self.totals.append((entries[:, -1:], entries[:, :-1]))
+        return entries[:, 0, 0]
 
     def independent(self, node: int, joint: int, given: bool, place: tuple[int, int | None]) -> np.ndarray:
         rows = self._take("rows", (self.q if given else 1,))
