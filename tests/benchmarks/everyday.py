@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 import hcme
-from measuring import command, timed, typical
+from measuring import command, typical
 
 
 def _formats(size, edges):
@@ -47,7 +47,7 @@ def reading():
         with tempfile.TemporaryDirectory() as folder:
             for suffix, text in _formats(size, list(zip(graph.sources.tolist(), graph.targets.tolist()))):
                 (path := Path(folder, f"graph.{suffix}")).write_text(text)
-                seconds.setdefault(suffix, []).append(timed(hcme.graph, path)[0])
+                seconds.setdefault(suffix, []).extend(typical(lambda path=path: hcme.graph(path), rounds=3))
     growth = max(large / small for small, large in seconds.values())
     measured = ", ".join(f"`.{suffix}` {times[1]:.1f}" for suffix, times in seconds.items())
     measured += f" s; at most {growth:.1f} × the time for a quarter"
