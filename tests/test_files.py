@@ -11,9 +11,9 @@ import hcme
 import networkx as nx
 import numpy as np
 import pytest
-from hcme._graphs.cells import quote_label
 from hcme._graphs.node_tables import read_node_table
 from hcme._sets.network import Graph
+from hcme._tables.cells import quote_label
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import mmwrite

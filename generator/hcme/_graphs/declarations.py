@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from .._notices import notify
+from .._tables.rows import Table
 from .contents import Contents, declared_size
-from .tables import Table
 
 # Below this many edges, a first edge could match the counts by chance.
 _FEW = 20

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._names import unknown
 from .._notices import notify
-from .cells import NUMBER, plain_label
+from .._tables.cells import NUMBER, plain_label
+from .._tables.rows import TITLE_ROWS, Table, read_table
 from .contents import Contents, Request
 from .declarations import apply_declarations, take_counts
 from .headers import ALL_ENDS, LIKELY_ENDS, SURE_ENDS, column_of, header_key, is_time_or_index, named_ends
 from .matrices import read_matrix
-from .tables import TITLE_ROWS, Table, read_table
 from .time_stamps import check_ends, check_weights
 
 

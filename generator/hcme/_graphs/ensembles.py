@@ -12,11 +12,11 @@ from .._notices import notify
 from .._sets.degrees import MAX_CLASS_DEGREE, Degrees
 from .._sets.method import check_degree
 from .._sets.network import EdgeList, Graph
+from .._tables.rows import read_table
 from .._text import read_text
 from .headers import header_key
 from .load import graph as load_graph
 from .objects import by_label
-from .tables import read_table
 
 # er:C ends where the degrees above hold less than this share of the edges.
 POISSON_TAIL = 1e-9

@@ -9,11 +9,11 @@ import numpy as np
 from .._notices import notify
 from .._sets.groups import GroupList
 from .._sets.sums import runs
-from .cells import plain_label
+from .._tables.cells import plain_label
+from .._tables.rows import read_table
 from .contents import Request, declared_size, numbered, quantities
 from .group_objects import listed_groups
 from .node_link import parse_json, records
-from .tables import read_table
 
 
 def read_hif(request: Request, text: str) -> GroupList:

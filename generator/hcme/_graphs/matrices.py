@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._notices import notify
-from .cells import NUMBER, plain_label
+from .._tables.cells import NUMBER, plain_label
+from .._tables.rows import Table
 from .contents import Contents, Request, numbered
 from .headers import ALL_ENDS, named_ends
-from .tables import Table
 
 # An edge list with up to this many columns may be square by chance.
 _NARROW = 5

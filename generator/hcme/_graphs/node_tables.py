@@ -11,10 +11,10 @@ import numpy as np
 from .._model.definition import Definition
 from .._names import unknown
 from .._notices import notify
+from .._tables.cells import plain_label
+from .._tables.rows import TITLE_ROWS, Table, read_table
 from .._text import read_text
-from .cells import plain_label
 from .headers import column_of
-from .tables import TITLE_ROWS, Table, read_table
 
 
 @dataclass(frozen=True)

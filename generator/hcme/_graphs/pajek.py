@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from .._notices import notify
-from .cells import NUMBER
+from .._tables.cells import NUMBER
 from .contents import Contents, Request, declared_size, numbered, places_from_one, quantities, values_of
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from .._notices import notify
-from .cells import NUMBER
-from .tables import Table
+from .._tables.cells import NUMBER
+from .._tables.rows import Table
 
 # From here on a whole number could be Unix time, or a date written YYYYMMDD.
 _STAMP = 19_000_101

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._graphs.cells import quote_label
+from .._tables.cells import quote_label
 from .._text import replacing
 
 
