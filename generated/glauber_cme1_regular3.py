@@ -196,6 +196,7 @@ _PROCESS = Process(
     sum_names=("weight",),
     of_neighbours=(),
     flows={},
+    series_ranges={},
     epsilon=1e-12,
     summands=_summands,
     rates=_rates,

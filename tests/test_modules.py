@@ -66,7 +66,19 @@ def test_a_module_opens_with_its_equations_and_defines_no_name_twice(ensemble):
 
 def test_each_stage_imports_only_earlier_ones():
     shared = ["_formats", "_names", "_notices", "_text"]
-    stages = [*shared, "_tables", "_model", "_sets", "_graphs", "_derive", "_lower", "_emit", "_build", "_runtime", "_report"]
+    stages = [
+        *shared,
+        "_tables",
+        "_model",
+        "_sets",
+        "_graphs",
+        "_derive",
+        "_lower",
+        "_emit",
+        "_build",
+        "_runtime",
+        "_report",
+    ]
     stages += ["_driver", "_truth", "_steady", "_sweep", "_cli", "__main__", "__init__"]
     package = Path(hcme.__file__).parent
     for path in package.rglob("*.py"):

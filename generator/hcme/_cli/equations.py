@@ -43,10 +43,11 @@ def models(name: str | None) -> None:
 def derive(**options: Any) -> None:
     """Derive the equations, and print them as a document."""
     from .._driver import derive
+    from .inputs import read_model
     from .report import check_outputs
 
     check_outputs(options)
-    derivation = derive(options["model"], **given(options, *METHOD, "degree", "expand", "unclosed", "hubs"))
+    derivation = derive(read_model(options["model"]), **given(options, *METHOD, "degree", "expand", "unclosed", "hubs"))
     if options["output"]:
         derivation.write(options["output"], fragment=options["fragment"])
     else:
@@ -62,13 +63,13 @@ def derive(**options: Any) -> None:
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
     from .._driver import choose_method, command_line, write_bare, write_module
-    from .._model.files import define
+    from .inputs import read_model
 
     method = choose_method(**given(options, *METHOD))
     kind = "loops" if method.loops else "cme" if method.closure == "cavity" else method.closure
     suffix = ".pyx" if options["backend"] == "cython" else ".py"
     path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
-    model, words = define(options["model"]), (options["model"], method, options["shape"], path)
+    model, words = read_model(options["model"]), (options["model"], method, options["shape"], path)
     if options["bare"]:
         write_bare(model, method, command_line(*words, "--bare"), path)
     else:
@@ -86,10 +87,10 @@ def info(**options: Any) -> None:
     from .._report.overview import overview_of_average, overview_on_graph
     from .._sets.hub_rules import check_hubs
     from .._truth.setting import rates_on
-    from .inputs import read_graph
+    from .inputs import read_graph, read_model
 
     module = open_module(options)
-    model = define(from_toml(module.MODEL, "")) if module else define(options["model"])
+    model = define(from_toml(module.MODEL, "")) if module else read_model(options["model"])
     method = choose_method(**given(options, *METHOD))
     check_method(model, method)
     if (graph := read_graph(model, options)) is None:

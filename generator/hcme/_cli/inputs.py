@@ -10,6 +10,7 @@ from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
 from .._graphs.random_graphs import is_random
 from .._model.definition import Definition
+from .._model.files import define
 from .._names import unknown
 from .._notices import notify
 from .._report.structure import clustering, summary
@@ -72,6 +73,15 @@ def assignments(items: Any, option: str, form: str) -> dict[str, str]:
     return pairs
 
 
+def read_model(name: str) -> Definition:
+    """The model, with a line on each file that its series were read from."""
+    model = define(name)
+    for series in model.series.values():
+        if series.summary:
+            notify(f"read {series.summary}")
+    return model
+
+
 def read_graph(model: Definition, options: dict[str, Any]) -> Any:
     """The graph, or None for an ensemble."""
     check_one_of(options["graph"], options.get("ensemble"))
@@ -127,6 +137,9 @@ def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict
     if options["node_data"]:
         table = read_node_table(options["node_data"], options["encoding"], model, labels)
         exceptions = table.starts
+        read = [f"the start of {len(exceptions):,}"] * bool(exceptions)
+        read += [f"{name} of {len(column):,}" for name, column in table.quantities.items()]
+        notify(f"read {options['node_data']}: {', '.join(read) or 'nothing of any'} node(s)")
         for name, column in table.quantities.items():
             base = graph.node_data.get(name, np.full(len(labels), np.nan))
             base = np.where(np.isnan(base), parameters.get(name, defaults[name]), base)

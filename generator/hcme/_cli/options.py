@@ -49,7 +49,7 @@ start = group(
     ),
     option("--directed", is_flag=True, help="Each edge runs from its first label to its second."),
     option("--undirected", is_flag=True, help="Ignore the directions that the file declares."),
-    option("--groups", is_flag=True, help="The text file has a group on each line."),
+    option("--groups", is_flag=True, help="The text file has a group on each line, or a row for each member."),
     option("--columns", metavar="_,source,target,…", help="What the columns of an edge list are; _ skips one."),
     option("--weights", type=click.Choice(["pm1", "count"]), help="Draw them as ±1, or count each edge's rows."),
     option("--seed", type=int, default=0, show_default=True, help="For random graphs, weights and simulations."),

@@ -12,12 +12,11 @@ from .options import METHOD, SIMULATION, SOLVER, given
 
 def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict[str, Any]]:
     """The model, the graph and the setting, with the outputs checked first."""
-    from .._model.files import define
-    from .inputs import read_graph, read_setting
+    from .inputs import read_graph, read_model, read_setting
     from .report import check_outputs
 
     check_outputs(options)
-    model = model or define(options["model"])
+    model = model or read_model(options["model"])
     graph = read_graph(model, options)
     return model, graph, read_setting(model, graph, options)
 

@@ -13,7 +13,7 @@ import sympy
 from .._model.definition import Definition, Flow, Formula
 from .._names import GROUP_SIZE
 from .expressions import Scope, build, symbol
-from .functions import Choice, GroupProduct, GroupTotal, Unequal
+from .functions import Choice, GroupProduct, GroupTotal, Lookup, Unequal
 from .notation import TIME
 
 EPSILON = sympy.Rational(1, 10**12)
@@ -96,6 +96,18 @@ class Dynamics:
     def timed_observables(self) -> bool:
         tables = [*self.node_observables.values(), *self.edge_observables.values(), self.group_observables.values()]
         return any(value.has(TIME) for table in tables for value in table)
+
+    @property
+    def series_ranges(self) -> dict[str, tuple[float, float]]:
+        """The first and last time of each series that the model reads at the present time only."""
+        observed = [*self.node_observables.values(), *self.edge_observables.values()]
+        expressions = [*self.rates, *sympy.flatten([*self.summands, *observed])]
+        lookups = [lookup.args for expression in expressions for lookup in expression.atoms(Lookup)]
+        ranges = {}
+        for name, series in self.model.series.items():
+            if {when for read, when in lookups if read.name == name} == {TIME} and len(series.times) > 1:
+                ranges[name] = series.times[0], series.times[-1]
+        return ranges
 
     @property
     def drives(self) -> list[sympy.Expr]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._notices import notify
 from .._sets.network import EdgeList
-from .headers import column_of
+from .._tables.headers import column_of
 
 MAX_NODES = 20_000_000
 
@@ -137,10 +137,13 @@ def assemble(found: Contents, request: Request) -> EdgeList:
         order = np.lexsort((first[pair], sources))
         sources, targets, rows = sources[order], targets[order], rows[order]
     data = {name: values[rows] for name, values in found.edge_data.items()}
-    return EdgeList(_apart(found.labels, request), sources, targets, directed, data, found.node_data, found.weighed_by)
+    return EdgeList(
+        distinct_labels(found.labels, request), sources, targets, directed, data, found.node_data, found.weighed_by
+    )
 
 
-def _apart(labels: list[str], request: Request) -> list[str]:
+def distinct_labels(labels: list[str], request: Request) -> list[str]:
+    """The labels, with a number after each one that an earlier node has too."""
     if len(set(labels)) == len(labels):
         return labels
     taken, seen, renamed = set(labels), set(), []

@@ -9,10 +9,11 @@ import numpy as np
 from .._names import unknown
 from .._notices import notify
 from .._tables.cells import NUMBER, plain_label
+from .._tables.headers import column_of, header_key
 from .._tables.rows import TITLE_ROWS, Table, read_table
 from .contents import Contents, Request
 from .declarations import apply_declarations, take_counts
-from .headers import ALL_ENDS, LIKELY_ENDS, SURE_ENDS, column_of, header_key, is_time_or_index, named_ends
+from .headers import ALL_ENDS, LIKELY_ENDS, SURE_ENDS, is_time_or_index, named_ends
 from .matrices import read_matrix
 from .time_stamps import check_ends, check_weights
 
@@ -33,6 +34,10 @@ def read_edge_list(request: Request, text: str) -> Contents:
     columns = _quantity_columns(request, table, header, ends)
     hint = ". Quote a label that has a space in it, or name the columns with --columns"
     data = {name: table.numbers(column, name, hint) for name, column in columns.items()}
+    for name, column in columns.items():
+        cells = table.cells(column)
+        if gaps := [row for row in np.flatnonzero(np.isnan(data[name])).tolist() if cells[row]]:
+            notify(f"{table.where(gaps[0])}: {name} is {cells[gaps[0]]!r}, so {len(gaps):,} edge(s) take its default")
     if data and not header:
         check_weights(table, *data.values())
     data |= _dictionary_columns(table, names)

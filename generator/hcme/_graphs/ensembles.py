@@ -12,15 +12,12 @@ from .._notices import notify
 from .._sets.degrees import MAX_CLASS_DEGREE, Degrees
 from .._sets.method import check_degree
 from .._sets.network import EdgeList, Graph
-from .._tables.rows import read_table
-from .._text import read_text
-from .headers import header_key
+from .degree_files import read_degree_file
 from .load import graph as load_graph
 from .objects import by_label
 
 # er:C ends where the degrees above hold less than this share of the edges.
 POISSON_TAIL = 1e-9
-_DEGREE = {"degree", "degrees", "deg", "k"}
 _FORMS = "regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7 or degrees:FILE"
 
 
@@ -87,35 +84,8 @@ def _of_graph(edges: Any) -> Degrees:
 
 
 def _from_file(path: Path) -> Degrees:
-    listed = _degree_table(path)
-    found = _listed(*listed) if listed else _of_graph(load_graph(path))
-    kind = "a table of degrees and their shares (an edge list's header is source,target)" if listed else "a graph"
+    listed = read_degree_file(path)
+    found = _listed(listed.degrees.tolist(), listed.shares.tolist()) if listed else _of_graph(load_graph(path))
+    kind = listed.kind if listed else "a graph"
     notify(f"read {path} as {kind}: degrees {found.degrees[0]} to {found.degrees[-1]}, mean {found.mean:.4g}")
     return found
-
-
-def _degree_table(path: Path) -> tuple[list[float], list[float]] | None:
-    """A table has a column named degree or k; or else it has two columns of numbers, and no repeat in the first."""
-    try:
-        table = read_table(path, read_text(path), 0)
-    except ValueError:
-        return None
-    if not table.rows:
-        return None
-    # Titles may stand above the header.
-    titled = (place for place, row in enumerate(table.rows[:5], 1) if header_key(row[0]) in _DEGREE - {"k"})
-    top = next(titled, 1)
-    for header, body in ((table.rows[top - 1], table.below(top)), (table.commented_header(), table)):
-        keys = list(map(header_key, header))
-        if named := [place for place, key in enumerate(keys) if key in _DEGREE]:
-            rest = [place for place, key in enumerate(keys) if key and place != named[0]]
-            body.check_width(len(header))
-            degrees = body.numbers(named[0], "the degree")
-            if not rest or {"node", "id", "label", "name"} & set(keys):
-                return tuple(each.tolist() for each in np.unique(degrees, return_counts=True))  # type: ignore[return-value]
-            return degrees.tolist(), body.numbers(rest[0], "the share").tolist()
-    edges = any(re.search("(?i)source|fromnode|edges", " ".join(words)) for words in table.comments.values())
-    if edges or any(len(row) != 2 or not row[0].isdecimal() for row in table.rows):
-        return None
-    degrees = table.numbers(0, "the degree").tolist()
-    return (degrees, table.numbers(1, "the share").tolist()) if len(set(degrees)) == len(degrees) else None

@@ -13,23 +13,27 @@ from .._notices import notify
 from .._text import decode_text, read_bytes
 from .contents import Contents, Request, assemble
 from .edge_lists import read_edge_list
-from .group_files import read_group_lines
+from .group_lists import read_group_text
 
 # Each format's reader, its suffixes, and how its text begins.
 _FORMATS = {
-    "GraphML": ("xml_graphs.read_graphml", ".graphml", r"(?s)<(.*<)?graphml\b"),
-    "GEXF": ("xml_graphs.read_gexf", ".gexf", r"(?s)<(.*<)?gexf\b"),
+    "GraphML": ("xml_graphs.read_graphml", ".graphml", r"(?s)(?=<).*?<graphml\b"),
+    "GEXF": ("xml_graphs.read_gexf", ".gexf", r"(?s)(?=<).*?<gexf\b"),
     "Matrix Market": ("matrix_market.read_matrix_market", ".mtx", r"(?i)%+ ?MatrixMarket"),
     "Pajek": ("pajek.read_pajek", ".net .paj", r"(?i)(%.*\n\s*)*+\*(vertices|network)\b"),
     "GML": ("gml.read_gml", ".gml", r"((#|Creator |Version ).*\n\s*)*+graph\s*\["),
     "DIMACS CNF": ("group_files.read_cnf", ".cnf .wcnf", r"(c.*\n\s*)*+p\s+w?cnf\b"),
-    "HIF": ("group_files.read_hif", ".hif", r'(?s)\{.*"(incidences|network-type)"\s*:'),
+    "hMETIS": ("group_files.read_hmetis", ".hgr .hmetis", None),
+    "HIF": ("hypergraph_json.read_hif", ".hif", r'(?s)\{.*"(incidences|network-type)"\s*:'),
+    "XGI JSON": ("hypergraph_json.read_xgi", "", r'(?s)\{.*"edge-dict"\s*:'),
+    "list of groups": ("group_lists.read_group_text", "", r"\[\s*\[[^\[\]]*\]\s*(,|\]\s*$)"),
     "DIMACS": ("neighbour_lists.read_dimacs", ".col .clq .dimacs .gr", r"(c\b.*\n\s*)*+p +[a-z]+ +\d+ +\d+"),
     "node-link JSON": ("node_link.read_node_link", ".json", r'\{\s*"'),
     "adjacency list": ("neighbour_lists.read_adjacency_list", ".adjlist .adj", r"#.*\n# GMT .*\n#.*\n"),
     "METIS": ("neighbour_lists.read_metis", ".graph .metis", None),
     "LGL": ("neighbour_lists.read_lgl", ".lgl", None),
 }
+_OF_GROUPS = ("DIMACS CNF", "hMETIS", "HIF", "XGI JSON", "list of groups")
 _NOT_READ = {"Graphviz": r"(strict\s+)?(di)?graph\s*\S*\s*\{", "UCINET DL": r"(?i)dl[\s,]+n\s*=", "GDF": "nodedef>"}
 
 
@@ -38,22 +42,24 @@ def read_graph(request: Request, encoding: str | None = None) -> Any:
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data)
     text = decode_text(request.path, data, encoding or (declared[1].decode() if declared else None))
     del data
-    kind = _kind(request.path, name, text[:20_000].lstrip())
-    if kind == "node-link JSON" and (name.lower().endswith(".hif.json") or re.search(r'"incidences"\s*:', text)):
-        kind = "HIF"
-    if request.groups and kind not in (None, "DIMACS CNF", "HIF"):
+    kind = format_of(request.path, name, text)
+    if request.groups and kind not in (None, *_OF_GROUPS):
         raise ValueError(f"{request.path} is a {kind} file, and --groups is for text with a group on each line")
     if kind and request.columns:
         raise ValueError(f"{request.path} is a {kind} file, which has no columns for --columns to name")
     with _without_collection():
-        plain = read_group_lines if request.groups else read_edge_list
+        plain = read_group_text if request.groups else read_edge_list
         found: Any = _parse(kind, request, text) if kind else plain(request, text)
         graph = assemble(found, request) if isinstance(found, Contents) else found
     _note_look_alikes(graph.labels)
     return graph
 
 
-def _kind(path: Path, name: str, start: str) -> str | None:
+def format_of(path: Path, name: str, text: str) -> str | None:
+    """The name of the file's format, or None for delimited text. Comments at its top may be of any length."""
+    start = text.lstrip()
+    if name.lower().endswith(".hif.json"):
+        return "HIF"
     for kind, opening in _NOT_READ.items():
         if re.match(opening, start):
             raise ValueError(f"{path} is a {kind} file, which is not read; save it as GraphML or as an edge list")

@@ -1,69 +1,13 @@
-"""Files of groups: the Hypergraph Interchange Format, DIMACS CNF, and text with a group on each line."""
+"""Files of groups in the formats of solvers: DIMACS CNF and hMETIS."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .._notices import notify
 from .._sets.groups import GroupList
 from .._sets.sums import runs
-from .._tables.cells import plain_label
-from .._tables.rows import read_table
-from .contents import Request, declared_size, numbered, quantities
-from .group_objects import listed_groups
-from .node_link import parse_json, records
-
-
-def read_hif(request: Request, text: str) -> GroupList:
-    content = parse_json(text)
-    if not isinstance(content.get("incidences"), list):
-        raise ValueError("it has no list of 'incidences'")
-    incidences, kind = records(content, "incidences"), content.get("network-type", "undirected")
-    if kind == "directed" or any(item.get("direction") for item in incidences):
-        raise ValueError("it is directed, and hcme's groups have no direction")
-    if kind == "asc":
-        notify(f"{request.path} is a simplicial complex: only the listed groups are used, not all their faces")
-    nodes, groups = (_described(content, kind) for kind in ("node", "edge"))
-    members: dict[str, list[Any]] = {name: [] for name in groups}
-    for item in incidences:
-        nodes.setdefault(_name(item, "node"), {})
-        members.setdefault(_name(item, "edge"), []).append(item)
-    of_members = [_attributes(content, "incidences", item) for items in members.values() for item in items]
-    of_groups = [groups.get(name, _attributes(content, "edges", {})) for name in members]
-    return listed_groups(
-        [[_name(item, "node") for item in items] for items in members.values()],
-        nodes,
-        names=list(members),
-        group_data=quantities(of_groups, {*request.edge_names, "weight"}),
-        member_data=quantities(of_members, request.member_names),
-        node_data=quantities([own or _attributes(content, "nodes", {}) for own in nodes.values()], request.node_names),
-    )
-
-
-def _name(item: Mapping[str, Any], kind: str) -> str:
-    name = item.get(kind)
-    # A table with a gap in it turns whole numbers into 3.0.
-    if isinstance(name, float) and name.is_integer():
-        name = int(name)
-    if type(name) not in (str, int):
-        raise ValueError(f"{item!r:.80} needs a text or a whole number as its {kind!r}")
-    return str(name)
-
-
-def _attributes(content: Mapping[str, Any], key: str, item: Mapping[str, Any]) -> dict[str, Any]:
-    """HyperNetX keeps defaults in the metadata."""
-    defaults: Any = content
-    for step in ("metadata", "default_attrs", key):
-        defaults = defaults.get(step) if isinstance(defaults.get(step), dict) else {}
-    if not isinstance(own := item.get("attrs") or {}, dict):
-        raise ValueError(f"the 'attrs' of {item!r:.80} must be an object")
-    return defaults | own | ({"weight": item["weight"]} if item.get("weight") is not None else {})
-
-
-def _described(content: dict[str, Any], kind: str) -> dict[str, dict[str, Any]]:
-    return {_name(item, kind): _attributes(content, f"{kind}s", item) for item in records(content, f"{kind}s")}
+from .contents import Request, declared_size, numbered, places_from_one, values_of
 
 
 def read_cnf(request: Request, text: str) -> GroupList:
@@ -95,10 +39,25 @@ def read_cnf(request: Request, text: str) -> GroupList:
     return GroupList(numbered(size), sizes, abs(literals) - 1, member_data=signs, names=names)
 
 
-def read_group_lines(request: Request, text: str) -> GroupList:
-    # Short lines are common here, so one line with a delimiter is enough to decide.
-    body = re.sub(r'"[^"]*"|(?m:^\s*[#%].*)', "", text[:1_000_000])
-    delimiter = next((mark for mark in "\t;," if mark in body), " ")
-    table = read_table(request.path, text, 2**30, delimiter)
-    groups = [[plain_label(cell) for cell in row if cell] for row in table.rows]
-    return listed_groups(groups, names=[f"line {line}" for line in table.lines])
+def read_hmetis(request: Request, text: str) -> GroupList:
+    """The counts of groups and nodes, and a format; a line for each group; and perhaps one for each node's weight.
+
+    In the formats 1 and 11 a group's line begins with its weight. In 10 and 11 the nodes have weights.
+    """
+    head, *rows = [line.split() for line in text.split("\n") if line.strip()[:1] not in ("", "%")] or [[]]
+    if len(head) not in (2, 3) or head[2:] not in ([], ["0"], ["1"], ["10"], ["11"]):
+        raise ValueError("it must begin with the counts of groups and of nodes, and perhaps the format 1, 10 or 11")
+    count = declared_size(head[0])
+    size = declared_size(head[1])
+    node_weights = head[2:] in (["10"], ["11"])
+    if len(rows) != count + size * node_weights:
+        raise ValueError(f"its first line calls for {count + size * node_weights:,} more, but there are {len(rows):,}")
+    groups = rows[:count]
+    group_data = {}
+    if head[2:] in (["1"], ["11"]):
+        group_data[request.bare_quantity] = values_of("a weight", [group[0] for group in groups])
+        groups = [group[1:] for group in groups]
+    if node_weights:
+        notify(f"{request.path}: the weights of nodes are not used")
+    members = places_from_one([node for group in groups for node in group], size)
+    return GroupList(numbered(size), np.array([len(group) for group in groups], dtype=np.int64), members, group_data)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from .._tables.headers import header_key
+
 SURE_ENDS = [
     (first + suffix, second + suffix)
     for first, second in (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
@@ -21,18 +23,6 @@ LIKELY_ENDS = [
 ALL_ENDS = SURE_ENDS + LIKELY_ENDS
 
 
-def header_key(cell: str) -> str:
-    return re.sub(r"[\s_\-.#]", "", cell).casefold()
-
-
-def column_of(header: list[str], name: str) -> int | None:
-    """The column with this name, or else the only one that differs from it in case."""
-    if name in header:
-        return header.index(name)
-    alike = [place for place, cell in enumerate(header) if cell.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
-
-
 def named_ends(row: Sequence[str], pairs: Sequence[tuple[str, str]]) -> tuple[int, int] | None:
     keys = [header_key(cell) for cell in row]
     return next(((keys.index(a), keys.index(b)) for a, b in pairs if a in keys and b in keys), None)
@@ -43,12 +33,13 @@ def is_time_or_index(name: str) -> bool:
     return bool(re.fullmatch(words, header_key(name)))
 
 
-def column_names(columns: str | Sequence[str] | None) -> list[str] | None:
+def column_names(columns: str | Sequence[str] | None, groups: bool = False) -> list[str] | None:
     """What --columns says: a name for each column, with _ for one to skip."""
     if columns is None:
         return None
     names = [str(name).strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
     used = [name for name in names if name != "_"]
-    if not {"source", "target"} <= set(used) or len(set(used)) < len(used) or "" in used:
-        raise ValueError("--columns names source, target and any quantities once each, and _ for the rest")
+    needed = ("group", "node") if groups else ("source", "target")
+    if not set(needed) <= set(used) or len(set(used)) < len(used) or "" in used:
+        raise ValueError(f"--columns names {', '.join(needed)} and any quantities once each, and _ for the rest")
     return names

@@ -44,7 +44,8 @@ def graph(
             raise ValueError(f"a random graph such as {source} is undirected, and has no columns")
         edges = draw(source, rng)
     elif isinstance(source, str | os.PathLike):
-        request = Request(Path(source), edge_names, node_names, column_names(columns), directed, member_names, groups)
+        names = column_names(columns, groups)
+        request = Request(Path(source), edge_names, node_names, names, directed, member_names, groups)
         edges = read_graph(request, encoding)
     else:
         edges = as_network(source, edge_names, node_names, columns=column_names(columns), merging=weights != "count")
@@ -52,7 +53,7 @@ def graph(
         if isinstance(edges, EdgeList) and (directed is False or framed):
             edges = replace(edges, directed=bool(directed))
     if not isinstance(edges, EdgeList):
-        if directed or columns or weights == "count":
+        if directed or (columns and not groups) or weights == "count":
             raise ValueError("groups have no direction and no columns, and one that is repeated counts each time")
         drawn = {"weight": rng.choice([-1.0, 1.0], len(edges.sizes))} if weights else {}
         return replace(edges, group_data={**edges.group_data, **drawn}) if drawn else edges

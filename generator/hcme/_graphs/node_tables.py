@@ -12,9 +12,9 @@ from .._model.definition import Definition
 from .._names import unknown
 from .._notices import notify
 from .._tables.cells import plain_label
+from .._tables.headers import column_of
 from .._tables.rows import TITLE_ROWS, Table, read_table
 from .._text import read_text
-from .headers import column_of
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._notices import notify
 from .._sets.network import EdgeList
-from .headers import ALL_ENDS, column_of, named_ends
+from .._tables.headers import column_of
+from .headers import ALL_ENDS, named_ends
 
 
 def as_edge_list(

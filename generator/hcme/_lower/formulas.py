@@ -110,6 +110,7 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "sum_names": names_in(terms),
             "of_neighbours": tuple(name for name in names_in([*terms, *observed]) if name in of_neighbours),
             "flows": dynamics.flows,
+            "series_ranges": dynamics.series_ranges,
             "epsilon": float(EPSILON),
         },
     }

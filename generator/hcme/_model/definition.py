@@ -89,10 +89,7 @@ class Definition:
             "node": {name: repr(value) for name, value in self.node.items()},
             "edge": {name: repr(value) for name, value in self.edge.items()},
             "member": {name: repr(value) for name, value in self.member.items()},
-            "series": {
-                name: f"{{ times = {list(it.times)}, values = {list(it.values)}, between = {_quoted(it.between)} }}"
-                for name, it in self.series.items()
-            },
+            "series": {name: _series(series) for name, series in self.series.items()},
             "define": {name: _quoted(formula.term.source) for name, formula in self.defined.items()},
             "rates": {" -> ".join(ends): _quoted(rule.text) for ends, rule in self.rules.items()},
             "observables": {name: _observable(parts) for name, parts in self.observables.items()},
@@ -102,6 +99,12 @@ class Definition:
             if table:
                 lines += ["", f"[{title}]", *(f"{_key(key)} = {value}" for key, value in table.items())]
         return "\n".join(lines) + "\n"
+
+
+def _series(series: Series) -> str:
+    origin = f", origin = {series.origin}" if series.origin else ""
+    points = f"times = {list(series.times)}, values = {list(series.values)}"
+    return f"{{ {points}, between = {_quoted(series.between)}{origin} }}"
 
 
 def _observable(parts: Mapping[str, Formula] | Flow) -> str:

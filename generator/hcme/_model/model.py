@@ -13,7 +13,7 @@ from typing import Any
 from .._formats import MODEL_FORMAT
 from .._names import unknown
 from .definition import Definition, Flow, Formula
-from .series import check_series, with_file
+from .series import check_series
 from .symbols import check_symbol
 from .syntax import Vocabulary, is_name, parse
 
@@ -165,7 +165,11 @@ def from_toml(text: str, name: str, folder: Path = Path()) -> Model:
         if key not in _KEYS:
             raise ValueError(unknown("key", key, _KEYS))
     if isinstance(fields.get("series"), dict):
-        fields["series"] = {key: with_file(given, folder) for key, given in fields["series"].items()}
+        in_files = {key: own for key, own in fields["series"].items() if isinstance(own, dict) and "file" in own}
+        if in_files:
+            from .series_files import read_series
+
+            fields["series"] |= read_series(in_files, folder)
     return Model(**{"name": name, "states": None, "rates": None, **fields})  # type: ignore[arg-type]
 
 

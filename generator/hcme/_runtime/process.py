@@ -10,6 +10,7 @@ import numpy as np
 
 from .._graphs.objects import settings_by_label
 from .._names import NEIGHBOURS, unknown
+from .._notices import notify
 from .._sets.network import Graph
 from .spans import Span, as_span
 
@@ -29,6 +30,7 @@ class Process:
     `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
     not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
     `of_neighbours` are names such as nb.degree, and `flows` the observables that count jumps, with their kinds.
+    `series_ranges` has the first and last time of each series that is read at the present time.
     `epsilon` weighs the marginal that takes over where a donor vanishes.
     """
 
@@ -58,11 +60,21 @@ class Process:
     sum_names: tuple[str, ...]
     of_neighbours: tuple[str, ...]
     flows: Mapping[str, tuple[str, tuple[int, ...]]]
+    series_ranges: Mapping[str, tuple[float, float]]
     epsilon: float
 
     @cached_property
     def defaults(self) -> dict[str, float]:
         return {**self.parameters, **self.node, **self.edge, **self.member}
+
+    def note_series(self, start: float, end: float) -> None:
+        """Give a notice for each series whose data a run from `start` to `end` never meets."""
+        for name, (first, last) in self.series_ranges.items():
+            if end > start and (end < first or start > last):
+                notify(
+                    f"the series {name!r} has data from t = {first:g} to {last:g}, so it is constant in this run, from "
+                    f"{start:g} to {end:g}; shift its times, or give it dates and an origin"
+                )
 
 
 def finite(name: str, value: Any) -> np.ndarray:

@@ -182,6 +182,7 @@ class BaseSystem:
         times, y0 = check_times(times), self._finite(y0)
         if not 0 <= start <= times[0]:
             raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
+        self.process.note_series(start, times[-1])
         recorder = Recorder(self._rates, times, nodes, edges, self._flows)
         plan, read = self._engine.plan, self._engine.read
         breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])

@@ -1,12 +1,14 @@
 """Delimited text, split into rows of cells whatever its delimiter, comments and quoting."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .cells import NUMBER, CellError, numbers
+from .._notices import notify
+from .cells import MISSING, NUMBER, SPREADSHEET_ERROR, CellError, could_be_thousands, numbers
 
 _SAMPLE = 500
 # A title may take this many rows above the header.
@@ -43,9 +45,22 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows]
 
-    def numbers(self, column: int, name: str, hint: str = "") -> np.ndarray:
+    def numbers(
+        self, column: int, name: str, hint: str = "", decimal: str | None = None, missing: Collection[str] = MISSING
+    ) -> np.ndarray:
+        """The column's values, with NaN where a cell is `missing`. `hint` ends the message about a doubtful cell."""
+        cells = self.cells(column)
+        # Semicolons part the cells where the comma is the decimal mark.
+        if self.delimiter == ";" and decimal is None:
+            distinct = set(cells)
+            has_commas = any("," in cell for cell in distinct)
+            if has_commas and not any("." in cell for cell in distinct):
+                decimal = ","
+            elif not has_commas and could_be_thousands(distinct, "."):
+                example = next(cell for cell in cells if "." in cell)
+                notify(f"{self.path}: {name}: the point in {example!r} is read as a decimal mark, not as thousands")
         try:
-            return numbers(self.cells(column), self.delimiter == ";")
+            return numbers(cells, decimal, missing)
         except CellError as error:
             raise ValueError(f"{self.where(error.row)}: {name}: {error}{hint}") from None
 
@@ -62,6 +77,9 @@ def read_table(path: Path, text: str, label_columns: int, delimiter: str = "") -
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
     lines = lines[bool(declared) :]
+    # KONECT parts its columns by any white space.
+    if lines and re.match(r"%\s*(sym|asym|bip)\b", lines[0][1]):
+        delimiter = " "
     sample = [
         _ATTRIBUTES.sub("", line) if "{'" in line else line
         for _, line in lines[: 20 * _SAMPLE]
@@ -72,6 +90,8 @@ def read_table(path: Path, text: str, label_columns: int, delimiter: str = "") -
     remaining = iter(lines)
     for number, line in remaining:
         if _is_comment(line):
+            if error := SPREADSHEET_ERROR.match(line.lstrip()):
+                raise ValueError(f"{path}, line {number}: {error[0]} is a spreadsheet's error; mend or remove the row")
             table.comments[number] = _split(line.replace('"', ""), delimiter) or []
             continue
         found = _ATTRIBUTES.search(line) if "{" in line else None
@@ -134,15 +154,18 @@ def _delimiter(sample: list[str], label_columns: int) -> str:
             continue
         if delimiter == "," and all(_has_decimal_commas(line.split(), label_columns) for line in split):
             continue
-        if delimiter != "\t" or not _mixes_tabs_and_spaces(body):
+        if delimiter != "\t" or not _mixes_tabs_and_spaces(body, label_columns):
             return delimiter
     return " "
 
 
-def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
+def _mixes_tabs_and_spaces(lines: list[str], label_columns: int) -> bool:
     """Whether spaces part the columns too, rather than standing inside labels."""
     rows = [[cell.split() for cell in line.strip().split("\t")] for line in lines if line.strip()]
     if any(len(row) < 2 for row in rows) and any(len(row[0]) > 1 for row in rows if len(row) < 2):
+        return True
+    words = [word for row in rows for cell in row for word in cell]
+    if all(map(NUMBER.fullmatch, words)) and any(len(cell) > 1 for row in rows for cell in row[:label_columns]):
         return True
     if all(len(row[0]) == 2 and "".join(row[0]).isdigit() for row in rows):
         return True

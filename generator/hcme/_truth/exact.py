@@ -50,6 +50,7 @@ def exact(
             f"{size:,} nodes have {rates.q}^{size} joint states; the exact solution takes up to {MAX_STATES:,}, "
             f"which is {limit} nodes of this model. Use the simulation"
         )
+    rates.process.note_series(0, times[-1])
     start, equation = start_table(rates, init, exceptions), MasterEquation(rates)
     y0, recorder = equation.flows.extended(reduce(np.kron, start)), Recorder(rates, times, nodes, edges, equation.flows)
     problem = Problem(equation.rhs, NumpyVectors, find_breaks(rates, equation.tables, 0, times[-1]))

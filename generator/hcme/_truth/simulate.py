@@ -62,6 +62,7 @@ def simulate(
     if isinstance(ensemble, int):
         check_alike(settings_by_label(parameters), exceptions, init)
     rates = rates_on(model, graph, parameters, seed) if ensemble is None else rates_over(model, ensemble, parameters)
+    rates.process.note_series(0, times[-1])
     start, workers, draws = start_table(rates, init, exceptions), thread_count(threads), None
     if ensemble is not None:
         draws = Draws(ensemble, size, rates)
