@@ -97,7 +97,7 @@ def initial(probabilities):
 
 def rhs(t, y, /, **parameters):
     """dy/dt"""
-    xp, given = _setting(y, parameters)
+    xp, given = _setting(t, y, parameters)
     T = given["T"]
     h = given["h"]
     weight = given["weight"]
@@ -196,7 +196,7 @@ def rhs(t, y, /, **parameters):
 
 def jacobian(t, y, /, **parameters):
     """The derivative of rhs[row] by y[column]."""
-    xp, given = _setting(y, parameters)
+    xp, given = _setting(t, y, parameters)
     T = given["T"]
     h = given["h"]
     weight = given["weight"]
@@ -354,7 +354,7 @@ def jacobian(t, y, /, **parameters):
 
 def observe(t, y, /, **parameters):
     """The probabilities of the states, and the observables."""
-    xp, given = _setting(y, parameters)
+    xp, given = _setting(t, y, parameters)
     h = given["h"]
     weight = given["weight"]
     P_down_down3up0 = y[12]
@@ -379,7 +379,7 @@ def _library(*values):
     return next((library for library in libraries if library is not np), np)
 
 
-def _setting(y, parameters):
+def _setting(t, y, parameters):
     if unknown := parameters.keys() - PARAMETERS.keys():
         raise TypeError(f"unknown parameters {sorted(unknown)}; the model has {list(PARAMETERS)}")
-    return _library(y, *parameters.values()), PARAMETERS | parameters
+    return _library(t, y, *parameters.values()), PARAMETERS | parameters

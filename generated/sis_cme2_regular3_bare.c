@@ -33,6 +33,10 @@
  */
 #include <math.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 const int STATE_COUNT = 2, PARAMETER_COUNT = 3, VARIABLE_COUNT = 20, OBSERVED_COUNT = 3;
 const char *const STATES[] = {
     "S", "I", 0
@@ -136,29 +140,29 @@ void rhs(double t, const double *y, const double *parameters, double *out) {
     const double w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
     /* Closed rates */
-    const double R_S_to_I_given_S = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); /* (7) */
-    const double R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); /* (7) */
+    const double R_S_to_I_given_S_ = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); /* (7) */
+    const double R_S_to_I_given_I_ = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); /* (7) */
 
-    out[0] = mu * p_I_S2I0_given_S + mu * p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S * p_S_S2I0_given_S; /* p_S_S2I0_given_S (6) */
-    out[1] = mu * p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * p_S_S0I2_given_S - (R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * p_S_S1I1_given_S; /* p_S_S1I1_given_S (6) */
-    out[2] = R_S_to_I_given_S * p_S_S1I1_given_S + mu * p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * p_S_S0I2_given_S; /* p_S_S0I2_given_S (6) */
-    out[3] = mu * p_I_S1I1_given_S - (2.0 * R_S_to_I_given_I + mu) * p_I_S2I0_given_S; /* p_I_S2I0_given_S (6) */
-    out[4] = r_S_to_I_given_S2I1 * p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * p_I_S0I2_given_S - (R_S_to_I_given_I + 2.0 * mu) * p_I_S1I1_given_S; /* p_I_S1I1_given_S (6) */
-    out[5] = R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * p_S_S0I2_given_S - 3.0 * mu * p_I_S0I2_given_S; /* p_I_S0I2_given_S (6) */
-    out[6] = mu * p_I_S2I0_given_I + mu * p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S + r_S_to_I_given_S2I1) * p_S_S2I0_given_I; /* p_S_S2I0_given_I (6) */
-    out[7] = mu * p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * p_S_S0I2_given_I - (R_S_to_I_given_S + mu + r_S_to_I_given_S1I2) * p_S_S1I1_given_I; /* p_S_S1I1_given_I (6) */
-    out[8] = R_S_to_I_given_S * p_S_S1I1_given_I + mu * p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * p_S_S0I2_given_I; /* p_S_S0I2_given_I (6) */
-    out[9] = mu * p_I_S1I1_given_I + r_S_to_I_given_S2I1 * p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I + mu) * p_I_S2I0_given_I; /* p_I_S2I0_given_I (6) */
-    out[10] = r_S_to_I_given_S1I2 * p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * p_I_S0I2_given_I - (R_S_to_I_given_I + 2.0 * mu) * p_I_S1I1_given_I; /* p_I_S1I1_given_I (6) */
-    out[11] = R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * p_S_S0I2_given_I - 3.0 * mu * p_I_S0I2_given_I; /* p_I_S0I2_given_I (6) */
-    out[12] = mu * P_I_S3I0 + mu * P_S_S2I1 - 3.0 * R_S_to_I_given_S * P_S_S3I0; /* P_S_S3I0 (8) */
-    out[13] = mu * P_I_S2I1 + 2.0 * mu * P_S_S1I2 + 3.0 * R_S_to_I_given_S * P_S_S3I0 - (2.0 * R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * P_S_S2I1; /* P_S_S2I1 (8) */
-    out[14] = mu * P_I_S1I2 + 2.0 * R_S_to_I_given_S * P_S_S2I1 + 3.0 * mu * P_S_S0I3 - (R_S_to_I_given_S + 2.0 * mu + r_S_to_I_given_S1I2) * P_S_S1I2; /* P_S_S1I2 (8) */
-    out[15] = mu * P_I_S0I3 + R_S_to_I_given_S * P_S_S1I2 - (3.0 * mu + r_S_to_I_given_S0I3) * P_S_S0I3; /* P_S_S0I3 (8) */
-    out[16] = mu * P_I_S2I1 - (3.0 * R_S_to_I_given_I + mu) * P_I_S3I0; /* P_I_S3I0 (8) */
-    out[17] = r_S_to_I_given_S2I1 * P_S_S2I1 + 2.0 * mu * P_I_S1I2 + 3.0 * R_S_to_I_given_I * P_I_S3I0 - (2.0 * R_S_to_I_given_I + 2.0 * mu) * P_I_S2I1; /* P_I_S2I1 (8) */
-    out[18] = r_S_to_I_given_S1I2 * P_S_S1I2 + 2.0 * R_S_to_I_given_I * P_I_S2I1 + 3.0 * mu * P_I_S0I3 - (R_S_to_I_given_I + 3.0 * mu) * P_I_S1I2; /* P_I_S1I2 (8) */
-    out[19] = R_S_to_I_given_I * P_I_S1I2 + r_S_to_I_given_S0I3 * P_S_S0I3 - 4.0 * mu * P_I_S0I3; /* P_I_S0I3 (8) */
+    out[0] = mu * p_I_S2I0_given_S + mu * p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_S; /* p_S_S2I0_given_S (6) */
+    out[1] = mu * p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_S + 2.0 * mu * p_S_S0I2_given_S - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * p_S_S1I1_given_S; /* p_S_S1I1_given_S (6) */
+    out[2] = R_S_to_I_given_S_ * p_S_S1I1_given_S + mu * p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * p_S_S0I2_given_S; /* p_S_S0I2_given_S (6) */
+    out[3] = mu * p_I_S1I1_given_S - (2.0 * R_S_to_I_given_I_ + mu) * p_I_S2I0_given_S; /* p_I_S2I0_given_S (6) */
+    out[4] = r_S_to_I_given_S2I1 * p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I_ * p_I_S2I0_given_S + 2.0 * mu * p_I_S0I2_given_S - (R_S_to_I_given_I_ + 2.0 * mu) * p_I_S1I1_given_S; /* p_I_S1I1_given_S (6) */
+    out[5] = R_S_to_I_given_I_ * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * p_S_S0I2_given_S - 3.0 * mu * p_I_S0I2_given_S; /* p_I_S0I2_given_S (6) */
+    out[6] = mu * p_I_S2I0_given_I + mu * p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S_ + r_S_to_I_given_S2I1) * p_S_S2I0_given_I; /* p_S_S2I0_given_I (6) */
+    out[7] = mu * p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_I + 2.0 * mu * p_S_S0I2_given_I - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S1I2) * p_S_S1I1_given_I; /* p_S_S1I1_given_I (6) */
+    out[8] = R_S_to_I_given_S_ * p_S_S1I1_given_I + mu * p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * p_S_S0I2_given_I; /* p_S_S0I2_given_I (6) */
+    out[9] = mu * p_I_S1I1_given_I + r_S_to_I_given_S2I1 * p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I_ + mu) * p_I_S2I0_given_I; /* p_I_S2I0_given_I (6) */
+    out[10] = r_S_to_I_given_S1I2 * p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I_ * p_I_S2I0_given_I + 2.0 * mu * p_I_S0I2_given_I - (R_S_to_I_given_I_ + 2.0 * mu) * p_I_S1I1_given_I; /* p_I_S1I1_given_I (6) */
+    out[11] = R_S_to_I_given_I_ * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * p_S_S0I2_given_I - 3.0 * mu * p_I_S0I2_given_I; /* p_I_S0I2_given_I (6) */
+    out[12] = mu * P_I_S3I0 + mu * P_S_S2I1 - 3.0 * R_S_to_I_given_S_ * P_S_S3I0; /* P_S_S3I0 (8) */
+    out[13] = mu * P_I_S2I1 + 2.0 * mu * P_S_S1I2 + 3.0 * R_S_to_I_given_S_ * P_S_S3I0 - (2.0 * R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * P_S_S2I1; /* P_S_S2I1 (8) */
+    out[14] = mu * P_I_S1I2 + 2.0 * R_S_to_I_given_S_ * P_S_S2I1 + 3.0 * mu * P_S_S0I3 - (R_S_to_I_given_S_ + 2.0 * mu + r_S_to_I_given_S1I2) * P_S_S1I2; /* P_S_S1I2 (8) */
+    out[15] = mu * P_I_S0I3 + R_S_to_I_given_S_ * P_S_S1I2 - (3.0 * mu + r_S_to_I_given_S0I3) * P_S_S0I3; /* P_S_S0I3 (8) */
+    out[16] = mu * P_I_S2I1 - (3.0 * R_S_to_I_given_I_ + mu) * P_I_S3I0; /* P_I_S3I0 (8) */
+    out[17] = r_S_to_I_given_S2I1 * P_S_S2I1 + 2.0 * mu * P_I_S1I2 + 3.0 * R_S_to_I_given_I_ * P_I_S3I0 - (2.0 * R_S_to_I_given_I_ + 2.0 * mu) * P_I_S2I1; /* P_I_S2I1 (8) */
+    out[18] = r_S_to_I_given_S1I2 * P_S_S1I2 + 2.0 * R_S_to_I_given_I_ * P_I_S2I1 + 3.0 * mu * P_I_S0I3 - (R_S_to_I_given_I_ + 3.0 * mu) * P_I_S1I2; /* P_I_S1I2 (8) */
+    out[19] = R_S_to_I_given_I_ * P_I_S1I2 + r_S_to_I_given_S0I3 * P_S_S0I3 - 4.0 * mu * P_I_S0I3; /* P_I_S0I3 (8) */
 }
 
 /* The Jacobian times the vector `along`. */
@@ -238,8 +242,8 @@ void tangent(double t, const double *y, const double *parameters, const double *
     const double w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
     /* Closed rates */
-    const double R_S_to_I_given_S = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); /* (7) */
-    const double R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); /* (7) */
+    const double R_S_to_I_given_S_ = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); /* (7) */
+    const double R_S_to_I_given_I_ = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); /* (7) */
 
     /* Their differentials, by the chain rule */
     const double d_c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * d_p_S_S2I0_given_S;
@@ -269,26 +273,26 @@ void tangent(double t, const double *y, const double *parameters, const double *
     const double d_R_S_to_I_given_S = (r_S_to_I_given_S1I2 * d_w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * d_w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S) - pow(w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S, -2.0) * (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) * (d_w_p_S_S0I2_given_S + d_w_p_S_S1I1_given_S + d_w_p_S_S2I0_given_S);
     const double d_R_S_to_I_given_I = (r_S_to_I_given_S0I3 * d_w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * d_w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * d_w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I) - pow(w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I, -2.0) * (d_w_p_S_S0I2_given_I + d_w_p_S_S1I1_given_I + d_w_p_S_S2I0_given_I) * (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I);
 
-    out[0] = mu * d_p_I_S2I0_given_S + mu * d_p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_S - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S; /* p_S_S2I0_given_S */
-    out[1] = mu * d_p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_S + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * d_p_S_S0I2_given_S - d_R_S_to_I_given_S * p_S_S1I1_given_S - (R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * d_p_S_S1I1_given_S; /* p_S_S1I1_given_S */
-    out[2] = R_S_to_I_given_S * d_p_S_S1I1_given_S + d_R_S_to_I_given_S * p_S_S1I1_given_S + mu * d_p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * d_p_S_S0I2_given_S; /* p_S_S0I2_given_S */
-    out[3] = mu * d_p_I_S1I1_given_S - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S - (2.0 * R_S_to_I_given_I + mu) * d_p_I_S2I0_given_S; /* p_I_S2I0_given_S */
-    out[4] = r_S_to_I_given_S2I1 * d_p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I * d_p_I_S2I0_given_S + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * d_p_I_S0I2_given_S - d_R_S_to_I_given_I * p_I_S1I1_given_S - (R_S_to_I_given_I + 2.0 * mu) * d_p_I_S1I1_given_S; /* p_I_S1I1_given_S */
-    out[5] = R_S_to_I_given_I * d_p_I_S1I1_given_S + d_R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * d_p_S_S0I2_given_S - 3.0 * mu * d_p_I_S0I2_given_S; /* p_I_S0I2_given_S */
-    out[6] = mu * d_p_I_S2I0_given_I + mu * d_p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S + r_S_to_I_given_S2I1) * d_p_S_S2I0_given_I - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I; /* p_S_S2I0_given_I */
-    out[7] = mu * d_p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_I + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * d_p_S_S0I2_given_I - d_R_S_to_I_given_S * p_S_S1I1_given_I - (R_S_to_I_given_S + mu + r_S_to_I_given_S1I2) * d_p_S_S1I1_given_I; /* p_S_S1I1_given_I */
-    out[8] = R_S_to_I_given_S * d_p_S_S1I1_given_I + d_R_S_to_I_given_S * p_S_S1I1_given_I + mu * d_p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * d_p_S_S0I2_given_I; /* p_S_S0I2_given_I */
-    out[9] = mu * d_p_I_S1I1_given_I + r_S_to_I_given_S2I1 * d_p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I + mu) * d_p_I_S2I0_given_I - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I; /* p_I_S2I0_given_I */
-    out[10] = r_S_to_I_given_S1I2 * d_p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I * d_p_I_S2I0_given_I + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * d_p_I_S0I2_given_I - d_R_S_to_I_given_I * p_I_S1I1_given_I - (R_S_to_I_given_I + 2.0 * mu) * d_p_I_S1I1_given_I; /* p_I_S1I1_given_I */
-    out[11] = R_S_to_I_given_I * d_p_I_S1I1_given_I + d_R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * d_p_S_S0I2_given_I - 3.0 * mu * d_p_I_S0I2_given_I; /* p_I_S0I2_given_I */
-    out[12] = mu * d_P_I_S3I0 + mu * d_P_S_S2I1 - 3.0 * P_S_S3I0 * d_R_S_to_I_given_S - 3.0 * R_S_to_I_given_S * d_P_S_S3I0; /* P_S_S3I0 */
-    out[13] = mu * d_P_I_S2I1 + 2.0 * mu * d_P_S_S1I2 + 3.0 * P_S_S3I0 * d_R_S_to_I_given_S + 3.0 * R_S_to_I_given_S * d_P_S_S3I0 - (2.0 * R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * d_P_S_S2I1 - 2.0 * P_S_S2I1 * d_R_S_to_I_given_S; /* P_S_S2I1 */
-    out[14] = mu * d_P_I_S1I2 + 2.0 * P_S_S2I1 * d_R_S_to_I_given_S + 2.0 * R_S_to_I_given_S * d_P_S_S2I1 + 3.0 * mu * d_P_S_S0I3 - P_S_S1I2 * d_R_S_to_I_given_S - (R_S_to_I_given_S + 2.0 * mu + r_S_to_I_given_S1I2) * d_P_S_S1I2; /* P_S_S1I2 */
-    out[15] = P_S_S1I2 * d_R_S_to_I_given_S + R_S_to_I_given_S * d_P_S_S1I2 + mu * d_P_I_S0I3 - (3.0 * mu + r_S_to_I_given_S0I3) * d_P_S_S0I3; /* P_S_S0I3 */
-    out[16] = mu * d_P_I_S2I1 - 3.0 * P_I_S3I0 * d_R_S_to_I_given_I - (3.0 * R_S_to_I_given_I + mu) * d_P_I_S3I0; /* P_I_S3I0 */
-    out[17] = r_S_to_I_given_S2I1 * d_P_S_S2I1 + 2.0 * mu * d_P_I_S1I2 + 3.0 * P_I_S3I0 * d_R_S_to_I_given_I + 3.0 * R_S_to_I_given_I * d_P_I_S3I0 - (2.0 * R_S_to_I_given_I + 2.0 * mu) * d_P_I_S2I1 - 2.0 * P_I_S2I1 * d_R_S_to_I_given_I; /* P_I_S2I1 */
-    out[18] = r_S_to_I_given_S1I2 * d_P_S_S1I2 + 2.0 * P_I_S2I1 * d_R_S_to_I_given_I + 2.0 * R_S_to_I_given_I * d_P_I_S2I1 + 3.0 * mu * d_P_I_S0I3 - P_I_S1I2 * d_R_S_to_I_given_I - (R_S_to_I_given_I + 3.0 * mu) * d_P_I_S1I2; /* P_I_S1I2 */
-    out[19] = P_I_S1I2 * d_R_S_to_I_given_I + R_S_to_I_given_I * d_P_I_S1I2 + r_S_to_I_given_S0I3 * d_P_S_S0I3 - 4.0 * mu * d_P_I_S0I3; /* P_I_S0I3 */
+    out[0] = mu * d_p_I_S2I0_given_S + mu * d_p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_S - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S; /* p_S_S2I0_given_S */
+    out[1] = mu * d_p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_S + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * d_p_S_S0I2_given_S - d_R_S_to_I_given_S * p_S_S1I1_given_S - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * d_p_S_S1I1_given_S; /* p_S_S1I1_given_S */
+    out[2] = R_S_to_I_given_S_ * d_p_S_S1I1_given_S + d_R_S_to_I_given_S * p_S_S1I1_given_S + mu * d_p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * d_p_S_S0I2_given_S; /* p_S_S0I2_given_S */
+    out[3] = mu * d_p_I_S1I1_given_S - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S - (2.0 * R_S_to_I_given_I_ + mu) * d_p_I_S2I0_given_S; /* p_I_S2I0_given_S */
+    out[4] = r_S_to_I_given_S2I1 * d_p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I_ * d_p_I_S2I0_given_S + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * d_p_I_S0I2_given_S - d_R_S_to_I_given_I * p_I_S1I1_given_S - (R_S_to_I_given_I_ + 2.0 * mu) * d_p_I_S1I1_given_S; /* p_I_S1I1_given_S */
+    out[5] = R_S_to_I_given_I_ * d_p_I_S1I1_given_S + d_R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * d_p_S_S0I2_given_S - 3.0 * mu * d_p_I_S0I2_given_S; /* p_I_S0I2_given_S */
+    out[6] = mu * d_p_I_S2I0_given_I + mu * d_p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S_ + r_S_to_I_given_S2I1) * d_p_S_S2I0_given_I - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I; /* p_S_S2I0_given_I */
+    out[7] = mu * d_p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_I + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * d_p_S_S0I2_given_I - d_R_S_to_I_given_S * p_S_S1I1_given_I - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S1I2) * d_p_S_S1I1_given_I; /* p_S_S1I1_given_I */
+    out[8] = R_S_to_I_given_S_ * d_p_S_S1I1_given_I + d_R_S_to_I_given_S * p_S_S1I1_given_I + mu * d_p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * d_p_S_S0I2_given_I; /* p_S_S0I2_given_I */
+    out[9] = mu * d_p_I_S1I1_given_I + r_S_to_I_given_S2I1 * d_p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I_ + mu) * d_p_I_S2I0_given_I - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I; /* p_I_S2I0_given_I */
+    out[10] = r_S_to_I_given_S1I2 * d_p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I_ * d_p_I_S2I0_given_I + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * d_p_I_S0I2_given_I - d_R_S_to_I_given_I * p_I_S1I1_given_I - (R_S_to_I_given_I_ + 2.0 * mu) * d_p_I_S1I1_given_I; /* p_I_S1I1_given_I */
+    out[11] = R_S_to_I_given_I_ * d_p_I_S1I1_given_I + d_R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * d_p_S_S0I2_given_I - 3.0 * mu * d_p_I_S0I2_given_I; /* p_I_S0I2_given_I */
+    out[12] = mu * d_P_I_S3I0 + mu * d_P_S_S2I1 - 3.0 * P_S_S3I0 * d_R_S_to_I_given_S - 3.0 * R_S_to_I_given_S_ * d_P_S_S3I0; /* P_S_S3I0 */
+    out[13] = mu * d_P_I_S2I1 + 2.0 * mu * d_P_S_S1I2 + 3.0 * P_S_S3I0 * d_R_S_to_I_given_S + 3.0 * R_S_to_I_given_S_ * d_P_S_S3I0 - (2.0 * R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * d_P_S_S2I1 - 2.0 * P_S_S2I1 * d_R_S_to_I_given_S; /* P_S_S2I1 */
+    out[14] = mu * d_P_I_S1I2 + 2.0 * P_S_S2I1 * d_R_S_to_I_given_S + 2.0 * R_S_to_I_given_S_ * d_P_S_S2I1 + 3.0 * mu * d_P_S_S0I3 - P_S_S1I2 * d_R_S_to_I_given_S - (R_S_to_I_given_S_ + 2.0 * mu + r_S_to_I_given_S1I2) * d_P_S_S1I2; /* P_S_S1I2 */
+    out[15] = P_S_S1I2 * d_R_S_to_I_given_S + R_S_to_I_given_S_ * d_P_S_S1I2 + mu * d_P_I_S0I3 - (3.0 * mu + r_S_to_I_given_S0I3) * d_P_S_S0I3; /* P_S_S0I3 */
+    out[16] = mu * d_P_I_S2I1 - 3.0 * P_I_S3I0 * d_R_S_to_I_given_I - (3.0 * R_S_to_I_given_I_ + mu) * d_P_I_S3I0; /* P_I_S3I0 */
+    out[17] = r_S_to_I_given_S2I1 * d_P_S_S2I1 + 2.0 * mu * d_P_I_S1I2 + 3.0 * P_I_S3I0 * d_R_S_to_I_given_I + 3.0 * R_S_to_I_given_I_ * d_P_I_S3I0 - (2.0 * R_S_to_I_given_I_ + 2.0 * mu) * d_P_I_S2I1 - 2.0 * P_I_S2I1 * d_R_S_to_I_given_I; /* P_I_S2I1 */
+    out[18] = r_S_to_I_given_S1I2 * d_P_S_S1I2 + 2.0 * P_I_S2I1 * d_R_S_to_I_given_I + 2.0 * R_S_to_I_given_I_ * d_P_I_S2I1 + 3.0 * mu * d_P_I_S0I3 - P_I_S1I2 * d_R_S_to_I_given_I - (R_S_to_I_given_I_ + 3.0 * mu) * d_P_I_S1I2; /* P_I_S1I2 */
+    out[19] = P_I_S1I2 * d_R_S_to_I_given_I + R_S_to_I_given_I_ * d_P_I_S1I2 + r_S_to_I_given_S0I3 * d_P_S_S0I3 - 4.0 * mu * d_P_I_S0I3; /* P_I_S0I3 */
 }
 
 /* out[row * VARIABLE_COUNT + column] is the derivative of rhs[row] by y[column]. */
@@ -317,3 +321,7 @@ void observe(double t, const double *y, const double *parameters, double *out) {
     out[1] = P_I_S0I3 + P_I_S1I2 + P_I_S2I1 + P_I_S3I0; /* I */
     out[2] = P_I_S2I1 + P_S_S1I2 + 0.5 * P_I_S1I2 + 0.5 * P_S_S2I1 + 1.5 * P_I_S3I0 + 1.5 * P_S_S0I3; /* discordant */
 }
+
+#ifdef __cplusplus
+}
+#endif

@@ -57,14 +57,18 @@ function ode = sis_cme2_regular3_bare()
         'P_I_S1I2'
         'P_I_S0I3'
     };
-    ode.parameters = struct();
-    ode.parameters.beta = 0.4;
-    ode.parameters.mu = 0.4;
-    ode.parameters.weight = 1.0;
+    ode.parameters = defaults();
     ode.initial = @initial;
     ode.rhs = @rhs;
     ode.jacobian = @jacobian;
     ode.observe = @observe;
+end
+
+function parameters = defaults()
+    parameters = struct();
+    parameters.beta = 0.4;
+    parameters.mu = 0.4;
+    parameters.weight = 1.0;
 end
 
 function y = initial(chances)
@@ -103,7 +107,7 @@ end
 
 function out = rhs(t, y, parameters)
 % dy/dt
-    if nargin < 3, ode = sis_cme2_regular3_bare(); parameters = ode.parameters; end
+    if nargin < 3, parameters = defaults(); end
     beta = parameters.beta;
     mu = parameters.mu;
     weight = parameters.weight;
@@ -160,35 +164,35 @@ function out = rhs(t, y, parameters)
     w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
     % Closed rates
-    R_S_to_I_given_S = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); % (7)
-    R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); % (7)
+    R_S_to_I_given_S_ = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); % (7)
+    R_S_to_I_given_I_ = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); % (7)
 
     out = zeros(20, 1);
-    out(1, :) = mu * p_I_S2I0_given_S + mu * p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S * p_S_S2I0_given_S; % p_S_S2I0_given_S (6)
-    out(2, :) = mu * p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * p_S_S0I2_given_S - (R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * p_S_S1I1_given_S; % p_S_S1I1_given_S (6)
-    out(3, :) = R_S_to_I_given_S * p_S_S1I1_given_S + mu * p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * p_S_S0I2_given_S; % p_S_S0I2_given_S (6)
-    out(4, :) = mu * p_I_S1I1_given_S - (2.0 * R_S_to_I_given_I + mu) * p_I_S2I0_given_S; % p_I_S2I0_given_S (6)
-    out(5, :) = r_S_to_I_given_S2I1 * p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * p_I_S0I2_given_S - (R_S_to_I_given_I + 2.0 * mu) * p_I_S1I1_given_S; % p_I_S1I1_given_S (6)
-    out(6, :) = R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * p_S_S0I2_given_S - 3.0 * mu * p_I_S0I2_given_S; % p_I_S0I2_given_S (6)
-    out(7, :) = mu * p_I_S2I0_given_I + mu * p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S + r_S_to_I_given_S2I1) * p_S_S2I0_given_I; % p_S_S2I0_given_I (6)
-    out(8, :) = mu * p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * p_S_S0I2_given_I - (R_S_to_I_given_S + mu + r_S_to_I_given_S1I2) * p_S_S1I1_given_I; % p_S_S1I1_given_I (6)
-    out(9, :) = R_S_to_I_given_S * p_S_S1I1_given_I + mu * p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * p_S_S0I2_given_I; % p_S_S0I2_given_I (6)
-    out(10, :) = mu * p_I_S1I1_given_I + r_S_to_I_given_S2I1 * p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I + mu) * p_I_S2I0_given_I; % p_I_S2I0_given_I (6)
-    out(11, :) = r_S_to_I_given_S1I2 * p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * p_I_S0I2_given_I - (R_S_to_I_given_I + 2.0 * mu) * p_I_S1I1_given_I; % p_I_S1I1_given_I (6)
-    out(12, :) = R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * p_S_S0I2_given_I - 3.0 * mu * p_I_S0I2_given_I; % p_I_S0I2_given_I (6)
-    out(13, :) = mu * P_I_S3I0 + mu * P_S_S2I1 - 3.0 * R_S_to_I_given_S * P_S_S3I0; % P_S_S3I0 (8)
-    out(14, :) = mu * P_I_S2I1 + 2.0 * mu * P_S_S1I2 + 3.0 * R_S_to_I_given_S * P_S_S3I0 - (2.0 * R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * P_S_S2I1; % P_S_S2I1 (8)
-    out(15, :) = mu * P_I_S1I2 + 2.0 * R_S_to_I_given_S * P_S_S2I1 + 3.0 * mu * P_S_S0I3 - (R_S_to_I_given_S + 2.0 * mu + r_S_to_I_given_S1I2) * P_S_S1I2; % P_S_S1I2 (8)
-    out(16, :) = mu * P_I_S0I3 + R_S_to_I_given_S * P_S_S1I2 - (3.0 * mu + r_S_to_I_given_S0I3) * P_S_S0I3; % P_S_S0I3 (8)
-    out(17, :) = mu * P_I_S2I1 - (3.0 * R_S_to_I_given_I + mu) * P_I_S3I0; % P_I_S3I0 (8)
-    out(18, :) = r_S_to_I_given_S2I1 * P_S_S2I1 + 2.0 * mu * P_I_S1I2 + 3.0 * R_S_to_I_given_I * P_I_S3I0 - (2.0 * R_S_to_I_given_I + 2.0 * mu) * P_I_S2I1; % P_I_S2I1 (8)
-    out(19, :) = r_S_to_I_given_S1I2 * P_S_S1I2 + 2.0 * R_S_to_I_given_I * P_I_S2I1 + 3.0 * mu * P_I_S0I3 - (R_S_to_I_given_I + 3.0 * mu) * P_I_S1I2; % P_I_S1I2 (8)
-    out(20, :) = R_S_to_I_given_I * P_I_S1I2 + r_S_to_I_given_S0I3 * P_S_S0I3 - 4.0 * mu * P_I_S0I3; % P_I_S0I3 (8)
+    out(1, :) = mu * p_I_S2I0_given_S + mu * p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_S; % p_S_S2I0_given_S (6)
+    out(2, :) = mu * p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_S + 2.0 * mu * p_S_S0I2_given_S - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * p_S_S1I1_given_S; % p_S_S1I1_given_S (6)
+    out(3, :) = R_S_to_I_given_S_ * p_S_S1I1_given_S + mu * p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * p_S_S0I2_given_S; % p_S_S0I2_given_S (6)
+    out(4, :) = mu * p_I_S1I1_given_S - (2.0 * R_S_to_I_given_I_ + mu) * p_I_S2I0_given_S; % p_I_S2I0_given_S (6)
+    out(5, :) = r_S_to_I_given_S2I1 * p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I_ * p_I_S2I0_given_S + 2.0 * mu * p_I_S0I2_given_S - (R_S_to_I_given_I_ + 2.0 * mu) * p_I_S1I1_given_S; % p_I_S1I1_given_S (6)
+    out(6, :) = R_S_to_I_given_I_ * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * p_S_S0I2_given_S - 3.0 * mu * p_I_S0I2_given_S; % p_I_S0I2_given_S (6)
+    out(7, :) = mu * p_I_S2I0_given_I + mu * p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S_ + r_S_to_I_given_S2I1) * p_S_S2I0_given_I; % p_S_S2I0_given_I (6)
+    out(8, :) = mu * p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_I + 2.0 * mu * p_S_S0I2_given_I - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S1I2) * p_S_S1I1_given_I; % p_S_S1I1_given_I (6)
+    out(9, :) = R_S_to_I_given_S_ * p_S_S1I1_given_I + mu * p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * p_S_S0I2_given_I; % p_S_S0I2_given_I (6)
+    out(10, :) = mu * p_I_S1I1_given_I + r_S_to_I_given_S2I1 * p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I_ + mu) * p_I_S2I0_given_I; % p_I_S2I0_given_I (6)
+    out(11, :) = r_S_to_I_given_S1I2 * p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I_ * p_I_S2I0_given_I + 2.0 * mu * p_I_S0I2_given_I - (R_S_to_I_given_I_ + 2.0 * mu) * p_I_S1I1_given_I; % p_I_S1I1_given_I (6)
+    out(12, :) = R_S_to_I_given_I_ * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * p_S_S0I2_given_I - 3.0 * mu * p_I_S0I2_given_I; % p_I_S0I2_given_I (6)
+    out(13, :) = mu * P_I_S3I0 + mu * P_S_S2I1 - 3.0 * R_S_to_I_given_S_ * P_S_S3I0; % P_S_S3I0 (8)
+    out(14, :) = mu * P_I_S2I1 + 2.0 * mu * P_S_S1I2 + 3.0 * R_S_to_I_given_S_ * P_S_S3I0 - (2.0 * R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * P_S_S2I1; % P_S_S2I1 (8)
+    out(15, :) = mu * P_I_S1I2 + 2.0 * R_S_to_I_given_S_ * P_S_S2I1 + 3.0 * mu * P_S_S0I3 - (R_S_to_I_given_S_ + 2.0 * mu + r_S_to_I_given_S1I2) * P_S_S1I2; % P_S_S1I2 (8)
+    out(16, :) = mu * P_I_S0I3 + R_S_to_I_given_S_ * P_S_S1I2 - (3.0 * mu + r_S_to_I_given_S0I3) * P_S_S0I3; % P_S_S0I3 (8)
+    out(17, :) = mu * P_I_S2I1 - (3.0 * R_S_to_I_given_I_ + mu) * P_I_S3I0; % P_I_S3I0 (8)
+    out(18, :) = r_S_to_I_given_S2I1 * P_S_S2I1 + 2.0 * mu * P_I_S1I2 + 3.0 * R_S_to_I_given_I_ * P_I_S3I0 - (2.0 * R_S_to_I_given_I_ + 2.0 * mu) * P_I_S2I1; % P_I_S2I1 (8)
+    out(19, :) = r_S_to_I_given_S1I2 * P_S_S1I2 + 2.0 * R_S_to_I_given_I_ * P_I_S2I1 + 3.0 * mu * P_I_S0I3 - (R_S_to_I_given_I_ + 3.0 * mu) * P_I_S1I2; % P_I_S1I2 (8)
+    out(20, :) = R_S_to_I_given_I_ * P_I_S1I2 + r_S_to_I_given_S0I3 * P_S_S0I3 - 4.0 * mu * P_I_S0I3; % P_I_S0I3 (8)
 end
 
 function out = jacobian(t, y, parameters)
 % The derivative of rhs(row) by y(column).
-    if nargin < 3, ode = sis_cme2_regular3_bare(); parameters = ode.parameters; end
+    if nargin < 3, parameters = defaults(); end
     beta = parameters.beta;
     mu = parameters.mu;
     weight = parameters.weight;
@@ -266,8 +270,8 @@ function out = jacobian(t, y, parameters)
     w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26;
 
     % Closed rates
-    R_S_to_I_given_S = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); % (7)
-    R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); % (7)
+    R_S_to_I_given_S_ = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S); % (7)
+    R_S_to_I_given_I_ = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I); % (7)
 
     % Their differentials, by the chain rule
     d_c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * d_p_S_S2I0_given_S;
@@ -298,31 +302,31 @@ function out = jacobian(t, y, parameters)
     d_R_S_to_I_given_I = (r_S_to_I_given_S0I3 * d_w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * d_w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * d_w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I) - power(w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I, -2.0) * (d_w_p_S_S0I2_given_I + d_w_p_S_S1I1_given_I + d_w_p_S_S2I0_given_I) * (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I);
 
     out = zeros(20, 20);
-    out(1, :) = mu * d_p_I_S2I0_given_S + mu * d_p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_S - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S; % p_S_S2I0_given_S
-    out(2, :) = mu * d_p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_S + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * d_p_S_S0I2_given_S - d_R_S_to_I_given_S * p_S_S1I1_given_S - (R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * d_p_S_S1I1_given_S; % p_S_S1I1_given_S
-    out(3, :) = R_S_to_I_given_S * d_p_S_S1I1_given_S + d_R_S_to_I_given_S * p_S_S1I1_given_S + mu * d_p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * d_p_S_S0I2_given_S; % p_S_S0I2_given_S
-    out(4, :) = mu * d_p_I_S1I1_given_S - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S - (2.0 * R_S_to_I_given_I + mu) * d_p_I_S2I0_given_S; % p_I_S2I0_given_S
-    out(5, :) = r_S_to_I_given_S2I1 * d_p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I * d_p_I_S2I0_given_S + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * d_p_I_S0I2_given_S - d_R_S_to_I_given_I * p_I_S1I1_given_S - (R_S_to_I_given_I + 2.0 * mu) * d_p_I_S1I1_given_S; % p_I_S1I1_given_S
-    out(6, :) = R_S_to_I_given_I * d_p_I_S1I1_given_S + d_R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * d_p_S_S0I2_given_S - 3.0 * mu * d_p_I_S0I2_given_S; % p_I_S0I2_given_S
-    out(7, :) = mu * d_p_I_S2I0_given_I + mu * d_p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S + r_S_to_I_given_S2I1) * d_p_S_S2I0_given_I - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I; % p_S_S2I0_given_I
-    out(8, :) = mu * d_p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_I + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * d_p_S_S0I2_given_I - d_R_S_to_I_given_S * p_S_S1I1_given_I - (R_S_to_I_given_S + mu + r_S_to_I_given_S1I2) * d_p_S_S1I1_given_I; % p_S_S1I1_given_I
-    out(9, :) = R_S_to_I_given_S * d_p_S_S1I1_given_I + d_R_S_to_I_given_S * p_S_S1I1_given_I + mu * d_p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * d_p_S_S0I2_given_I; % p_S_S0I2_given_I
-    out(10, :) = mu * d_p_I_S1I1_given_I + r_S_to_I_given_S2I1 * d_p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I + mu) * d_p_I_S2I0_given_I - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I; % p_I_S2I0_given_I
-    out(11, :) = r_S_to_I_given_S1I2 * d_p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I * d_p_I_S2I0_given_I + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * d_p_I_S0I2_given_I - d_R_S_to_I_given_I * p_I_S1I1_given_I - (R_S_to_I_given_I + 2.0 * mu) * d_p_I_S1I1_given_I; % p_I_S1I1_given_I
-    out(12, :) = R_S_to_I_given_I * d_p_I_S1I1_given_I + d_R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * d_p_S_S0I2_given_I - 3.0 * mu * d_p_I_S0I2_given_I; % p_I_S0I2_given_I
-    out(13, :) = mu * d_P_I_S3I0 + mu * d_P_S_S2I1 - 3.0 * P_S_S3I0 * d_R_S_to_I_given_S - 3.0 * R_S_to_I_given_S * d_P_S_S3I0; % P_S_S3I0
-    out(14, :) = mu * d_P_I_S2I1 + 2.0 * mu * d_P_S_S1I2 + 3.0 * P_S_S3I0 * d_R_S_to_I_given_S + 3.0 * R_S_to_I_given_S * d_P_S_S3I0 - (2.0 * R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * d_P_S_S2I1 - 2.0 * P_S_S2I1 * d_R_S_to_I_given_S; % P_S_S2I1
-    out(15, :) = mu * d_P_I_S1I2 + 2.0 * P_S_S2I1 * d_R_S_to_I_given_S + 2.0 * R_S_to_I_given_S * d_P_S_S2I1 + 3.0 * mu * d_P_S_S0I3 - P_S_S1I2 * d_R_S_to_I_given_S - (R_S_to_I_given_S + 2.0 * mu + r_S_to_I_given_S1I2) * d_P_S_S1I2; % P_S_S1I2
-    out(16, :) = P_S_S1I2 * d_R_S_to_I_given_S + R_S_to_I_given_S * d_P_S_S1I2 + mu * d_P_I_S0I3 - (3.0 * mu + r_S_to_I_given_S0I3) * d_P_S_S0I3; % P_S_S0I3
-    out(17, :) = mu * d_P_I_S2I1 - 3.0 * P_I_S3I0 * d_R_S_to_I_given_I - (3.0 * R_S_to_I_given_I + mu) * d_P_I_S3I0; % P_I_S3I0
-    out(18, :) = r_S_to_I_given_S2I1 * d_P_S_S2I1 + 2.0 * mu * d_P_I_S1I2 + 3.0 * P_I_S3I0 * d_R_S_to_I_given_I + 3.0 * R_S_to_I_given_I * d_P_I_S3I0 - (2.0 * R_S_to_I_given_I + 2.0 * mu) * d_P_I_S2I1 - 2.0 * P_I_S2I1 * d_R_S_to_I_given_I; % P_I_S2I1
-    out(19, :) = r_S_to_I_given_S1I2 * d_P_S_S1I2 + 2.0 * P_I_S2I1 * d_R_S_to_I_given_I + 2.0 * R_S_to_I_given_I * d_P_I_S2I1 + 3.0 * mu * d_P_I_S0I3 - P_I_S1I2 * d_R_S_to_I_given_I - (R_S_to_I_given_I + 3.0 * mu) * d_P_I_S1I2; % P_I_S1I2
-    out(20, :) = P_I_S1I2 * d_R_S_to_I_given_I + R_S_to_I_given_I * d_P_I_S1I2 + r_S_to_I_given_S0I3 * d_P_S_S0I3 - 4.0 * mu * d_P_I_S0I3; % P_I_S0I3
+    out(1, :) = mu * d_p_I_S2I0_given_S + mu * d_p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_S - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S; % p_S_S2I0_given_S
+    out(2, :) = mu * d_p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_S + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * d_p_S_S0I2_given_S - d_R_S_to_I_given_S * p_S_S1I1_given_S - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * d_p_S_S1I1_given_S; % p_S_S1I1_given_S
+    out(3, :) = R_S_to_I_given_S_ * d_p_S_S1I1_given_S + d_R_S_to_I_given_S * p_S_S1I1_given_S + mu * d_p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * d_p_S_S0I2_given_S; % p_S_S0I2_given_S
+    out(4, :) = mu * d_p_I_S1I1_given_S - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S - (2.0 * R_S_to_I_given_I_ + mu) * d_p_I_S2I0_given_S; % p_I_S2I0_given_S
+    out(5, :) = r_S_to_I_given_S2I1 * d_p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I_ * d_p_I_S2I0_given_S + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * d_p_I_S0I2_given_S - d_R_S_to_I_given_I * p_I_S1I1_given_S - (R_S_to_I_given_I_ + 2.0 * mu) * d_p_I_S1I1_given_S; % p_I_S1I1_given_S
+    out(6, :) = R_S_to_I_given_I_ * d_p_I_S1I1_given_S + d_R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * d_p_S_S0I2_given_S - 3.0 * mu * d_p_I_S0I2_given_S; % p_I_S0I2_given_S
+    out(7, :) = mu * d_p_I_S2I0_given_I + mu * d_p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S_ + r_S_to_I_given_S2I1) * d_p_S_S2I0_given_I - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I; % p_S_S2I0_given_I
+    out(8, :) = mu * d_p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_I + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * d_p_S_S0I2_given_I - d_R_S_to_I_given_S * p_S_S1I1_given_I - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S1I2) * d_p_S_S1I1_given_I; % p_S_S1I1_given_I
+    out(9, :) = R_S_to_I_given_S_ * d_p_S_S1I1_given_I + d_R_S_to_I_given_S * p_S_S1I1_given_I + mu * d_p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * d_p_S_S0I2_given_I; % p_S_S0I2_given_I
+    out(10, :) = mu * d_p_I_S1I1_given_I + r_S_to_I_given_S2I1 * d_p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I_ + mu) * d_p_I_S2I0_given_I - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I; % p_I_S2I0_given_I
+    out(11, :) = r_S_to_I_given_S1I2 * d_p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I_ * d_p_I_S2I0_given_I + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * d_p_I_S0I2_given_I - d_R_S_to_I_given_I * p_I_S1I1_given_I - (R_S_to_I_given_I_ + 2.0 * mu) * d_p_I_S1I1_given_I; % p_I_S1I1_given_I
+    out(12, :) = R_S_to_I_given_I_ * d_p_I_S1I1_given_I + d_R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * d_p_S_S0I2_given_I - 3.0 * mu * d_p_I_S0I2_given_I; % p_I_S0I2_given_I
+    out(13, :) = mu * d_P_I_S3I0 + mu * d_P_S_S2I1 - 3.0 * P_S_S3I0 * d_R_S_to_I_given_S - 3.0 * R_S_to_I_given_S_ * d_P_S_S3I0; % P_S_S3I0
+    out(14, :) = mu * d_P_I_S2I1 + 2.0 * mu * d_P_S_S1I2 + 3.0 * P_S_S3I0 * d_R_S_to_I_given_S + 3.0 * R_S_to_I_given_S_ * d_P_S_S3I0 - (2.0 * R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * d_P_S_S2I1 - 2.0 * P_S_S2I1 * d_R_S_to_I_given_S; % P_S_S2I1
+    out(15, :) = mu * d_P_I_S1I2 + 2.0 * P_S_S2I1 * d_R_S_to_I_given_S + 2.0 * R_S_to_I_given_S_ * d_P_S_S2I1 + 3.0 * mu * d_P_S_S0I3 - P_S_S1I2 * d_R_S_to_I_given_S - (R_S_to_I_given_S_ + 2.0 * mu + r_S_to_I_given_S1I2) * d_P_S_S1I2; % P_S_S1I2
+    out(16, :) = P_S_S1I2 * d_R_S_to_I_given_S + R_S_to_I_given_S_ * d_P_S_S1I2 + mu * d_P_I_S0I3 - (3.0 * mu + r_S_to_I_given_S0I3) * d_P_S_S0I3; % P_S_S0I3
+    out(17, :) = mu * d_P_I_S2I1 - 3.0 * P_I_S3I0 * d_R_S_to_I_given_I - (3.0 * R_S_to_I_given_I_ + mu) * d_P_I_S3I0; % P_I_S3I0
+    out(18, :) = r_S_to_I_given_S2I1 * d_P_S_S2I1 + 2.0 * mu * d_P_I_S1I2 + 3.0 * P_I_S3I0 * d_R_S_to_I_given_I + 3.0 * R_S_to_I_given_I_ * d_P_I_S3I0 - (2.0 * R_S_to_I_given_I_ + 2.0 * mu) * d_P_I_S2I1 - 2.0 * P_I_S2I1 * d_R_S_to_I_given_I; % P_I_S2I1
+    out(19, :) = r_S_to_I_given_S1I2 * d_P_S_S1I2 + 2.0 * P_I_S2I1 * d_R_S_to_I_given_I + 2.0 * R_S_to_I_given_I_ * d_P_I_S2I1 + 3.0 * mu * d_P_I_S0I3 - P_I_S1I2 * d_R_S_to_I_given_I - (R_S_to_I_given_I_ + 3.0 * mu) * d_P_I_S1I2; % P_I_S1I2
+    out(20, :) = P_I_S1I2 * d_R_S_to_I_given_I + R_S_to_I_given_I_ * d_P_I_S1I2 + r_S_to_I_given_S0I3 * d_P_S_S0I3 - 4.0 * mu * d_P_I_S0I3; % P_I_S0I3
 end
 
 function out = observe(t, y, parameters)
 % The probabilities of the states, and the observables.
-    if nargin < 3, ode = sis_cme2_regular3_bare(); parameters = ode.parameters; end
+    if nargin < 3, parameters = defaults(); end
     P_S_S3I0 = y(13);
     P_S_S2I1 = y(14);
     P_S_S1I2 = y(15);

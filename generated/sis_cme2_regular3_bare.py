@@ -93,7 +93,7 @@ def initial(probabilities):
 
 def rhs(t, y, /, **parameters):
     """dy/dt"""
-    xp, given = _setting(y, parameters)
+    xp, given = _setting(t, y, parameters)
     beta = given["beta"]
     mu = given["mu"]
     weight = given["weight"]
@@ -150,36 +150,36 @@ def rhs(t, y, /, **parameters):
     w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26
 
     # Closed rates
-    R_S_to_I_given_S = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S)  # (7)
-    R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I)  # (7)
+    R_S_to_I_given_S_ = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S)  # (7)
+    R_S_to_I_given_I_ = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I)  # (7)
 
     return xp.asarray([
-        mu * p_I_S2I0_given_S + mu * p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S * p_S_S2I0_given_S,  # p_S_S2I0_given_S (6)
-        mu * p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * p_S_S0I2_given_S - (R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * p_S_S1I1_given_S,  # p_S_S1I1_given_S (6)
-        R_S_to_I_given_S * p_S_S1I1_given_S + mu * p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * p_S_S0I2_given_S,  # p_S_S0I2_given_S (6)
-        mu * p_I_S1I1_given_S - (2.0 * R_S_to_I_given_I + mu) * p_I_S2I0_given_S,  # p_I_S2I0_given_S (6)
-        r_S_to_I_given_S2I1 * p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * p_I_S0I2_given_S - (R_S_to_I_given_I + 2.0 * mu) * p_I_S1I1_given_S,  # p_I_S1I1_given_S (6)
-        R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * p_S_S0I2_given_S - 3.0 * mu * p_I_S0I2_given_S,  # p_I_S0I2_given_S (6)
-        mu * p_I_S2I0_given_I + mu * p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S + r_S_to_I_given_S2I1) * p_S_S2I0_given_I,  # p_S_S2I0_given_I (6)
-        mu * p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * p_S_S0I2_given_I - (R_S_to_I_given_S + mu + r_S_to_I_given_S1I2) * p_S_S1I1_given_I,  # p_S_S1I1_given_I (6)
-        R_S_to_I_given_S * p_S_S1I1_given_I + mu * p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * p_S_S0I2_given_I,  # p_S_S0I2_given_I (6)
-        mu * p_I_S1I1_given_I + r_S_to_I_given_S2I1 * p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I + mu) * p_I_S2I0_given_I,  # p_I_S2I0_given_I (6)
-        r_S_to_I_given_S1I2 * p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * p_I_S0I2_given_I - (R_S_to_I_given_I + 2.0 * mu) * p_I_S1I1_given_I,  # p_I_S1I1_given_I (6)
-        R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * p_S_S0I2_given_I - 3.0 * mu * p_I_S0I2_given_I,  # p_I_S0I2_given_I (6)
-        mu * P_I_S3I0 + mu * P_S_S2I1 - 3.0 * R_S_to_I_given_S * P_S_S3I0,  # P_S_S3I0 (8)
-        mu * P_I_S2I1 + 2.0 * mu * P_S_S1I2 + 3.0 * R_S_to_I_given_S * P_S_S3I0 - (2.0 * R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * P_S_S2I1,  # P_S_S2I1 (8)
-        mu * P_I_S1I2 + 2.0 * R_S_to_I_given_S * P_S_S2I1 + 3.0 * mu * P_S_S0I3 - (R_S_to_I_given_S + 2.0 * mu + r_S_to_I_given_S1I2) * P_S_S1I2,  # P_S_S1I2 (8)
-        mu * P_I_S0I3 + R_S_to_I_given_S * P_S_S1I2 - (3.0 * mu + r_S_to_I_given_S0I3) * P_S_S0I3,  # P_S_S0I3 (8)
-        mu * P_I_S2I1 - (3.0 * R_S_to_I_given_I + mu) * P_I_S3I0,  # P_I_S3I0 (8)
-        r_S_to_I_given_S2I1 * P_S_S2I1 + 2.0 * mu * P_I_S1I2 + 3.0 * R_S_to_I_given_I * P_I_S3I0 - (2.0 * R_S_to_I_given_I + 2.0 * mu) * P_I_S2I1,  # P_I_S2I1 (8)
-        r_S_to_I_given_S1I2 * P_S_S1I2 + 2.0 * R_S_to_I_given_I * P_I_S2I1 + 3.0 * mu * P_I_S0I3 - (R_S_to_I_given_I + 3.0 * mu) * P_I_S1I2,  # P_I_S1I2 (8)
-        R_S_to_I_given_I * P_I_S1I2 + r_S_to_I_given_S0I3 * P_S_S0I3 - 4.0 * mu * P_I_S0I3,  # P_I_S0I3 (8)
+        mu * p_I_S2I0_given_S + mu * p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_S,  # p_S_S2I0_given_S (6)
+        mu * p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_S + 2.0 * mu * p_S_S0I2_given_S - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * p_S_S1I1_given_S,  # p_S_S1I1_given_S (6)
+        R_S_to_I_given_S_ * p_S_S1I1_given_S + mu * p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * p_S_S0I2_given_S,  # p_S_S0I2_given_S (6)
+        mu * p_I_S1I1_given_S - (2.0 * R_S_to_I_given_I_ + mu) * p_I_S2I0_given_S,  # p_I_S2I0_given_S (6)
+        r_S_to_I_given_S2I1 * p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I_ * p_I_S2I0_given_S + 2.0 * mu * p_I_S0I2_given_S - (R_S_to_I_given_I_ + 2.0 * mu) * p_I_S1I1_given_S,  # p_I_S1I1_given_S (6)
+        R_S_to_I_given_I_ * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * p_S_S0I2_given_S - 3.0 * mu * p_I_S0I2_given_S,  # p_I_S0I2_given_S (6)
+        mu * p_I_S2I0_given_I + mu * p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S_ + r_S_to_I_given_S2I1) * p_S_S2I0_given_I,  # p_S_S2I0_given_I (6)
+        mu * p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S_ * p_S_S2I0_given_I + 2.0 * mu * p_S_S0I2_given_I - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S1I2) * p_S_S1I1_given_I,  # p_S_S1I1_given_I (6)
+        R_S_to_I_given_S_ * p_S_S1I1_given_I + mu * p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * p_S_S0I2_given_I,  # p_S_S0I2_given_I (6)
+        mu * p_I_S1I1_given_I + r_S_to_I_given_S2I1 * p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I_ + mu) * p_I_S2I0_given_I,  # p_I_S2I0_given_I (6)
+        r_S_to_I_given_S1I2 * p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I_ * p_I_S2I0_given_I + 2.0 * mu * p_I_S0I2_given_I - (R_S_to_I_given_I_ + 2.0 * mu) * p_I_S1I1_given_I,  # p_I_S1I1_given_I (6)
+        R_S_to_I_given_I_ * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * p_S_S0I2_given_I - 3.0 * mu * p_I_S0I2_given_I,  # p_I_S0I2_given_I (6)
+        mu * P_I_S3I0 + mu * P_S_S2I1 - 3.0 * R_S_to_I_given_S_ * P_S_S3I0,  # P_S_S3I0 (8)
+        mu * P_I_S2I1 + 2.0 * mu * P_S_S1I2 + 3.0 * R_S_to_I_given_S_ * P_S_S3I0 - (2.0 * R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * P_S_S2I1,  # P_S_S2I1 (8)
+        mu * P_I_S1I2 + 2.0 * R_S_to_I_given_S_ * P_S_S2I1 + 3.0 * mu * P_S_S0I3 - (R_S_to_I_given_S_ + 2.0 * mu + r_S_to_I_given_S1I2) * P_S_S1I2,  # P_S_S1I2 (8)
+        mu * P_I_S0I3 + R_S_to_I_given_S_ * P_S_S1I2 - (3.0 * mu + r_S_to_I_given_S0I3) * P_S_S0I3,  # P_S_S0I3 (8)
+        mu * P_I_S2I1 - (3.0 * R_S_to_I_given_I_ + mu) * P_I_S3I0,  # P_I_S3I0 (8)
+        r_S_to_I_given_S2I1 * P_S_S2I1 + 2.0 * mu * P_I_S1I2 + 3.0 * R_S_to_I_given_I_ * P_I_S3I0 - (2.0 * R_S_to_I_given_I_ + 2.0 * mu) * P_I_S2I1,  # P_I_S2I1 (8)
+        r_S_to_I_given_S1I2 * P_S_S1I2 + 2.0 * R_S_to_I_given_I_ * P_I_S2I1 + 3.0 * mu * P_I_S0I3 - (R_S_to_I_given_I_ + 3.0 * mu) * P_I_S1I2,  # P_I_S1I2 (8)
+        R_S_to_I_given_I_ * P_I_S1I2 + r_S_to_I_given_S0I3 * P_S_S0I3 - 4.0 * mu * P_I_S0I3,  # P_I_S0I3 (8)
     ])
 
 
 def jacobian(t, y, /, **parameters):
     """The derivative of rhs[row] by y[column]."""
-    xp, given = _setting(y, parameters)
+    xp, given = _setting(t, y, parameters)
     beta = given["beta"]
     mu = given["mu"]
     weight = given["weight"]
@@ -257,8 +257,8 @@ def jacobian(t, y, /, **parameters):
     w_p_S_S0I2_given_I = c_p_S_S0I2_given_I + 1e-12 * marginal26
 
     # Closed rates
-    R_S_to_I_given_S = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S)  # (7)
-    R_S_to_I_given_I = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I)  # (7)
+    R_S_to_I_given_S_ = (r_S_to_I_given_S1I2 * w_p_S_S0I2_given_S + r_S_to_I_given_S2I1 * w_p_S_S1I1_given_S) / (w_p_S_S0I2_given_S + w_p_S_S1I1_given_S + w_p_S_S2I0_given_S)  # (7)
+    R_S_to_I_given_I_ = (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I)  # (7)
 
     # Their differentials, by the chain rule
     d_c_p_S_S2I0_given_S = (1.0 * (p_S_S2I0_given_S >= 0.0)) * d_p_S_S2I0_given_S
@@ -289,32 +289,32 @@ def jacobian(t, y, /, **parameters):
     d_R_S_to_I_given_I = (r_S_to_I_given_S0I3 * d_w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * d_w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * d_w_p_S_S2I0_given_I) / (w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I) - xp.power(w_p_S_S0I2_given_I + w_p_S_S1I1_given_I + w_p_S_S2I0_given_I, -2.0) * (d_w_p_S_S0I2_given_I + d_w_p_S_S1I1_given_I + d_w_p_S_S2I0_given_I) * (r_S_to_I_given_S0I3 * w_p_S_S0I2_given_I + r_S_to_I_given_S1I2 * w_p_S_S1I1_given_I + r_S_to_I_given_S2I1 * w_p_S_S2I0_given_I)
 
     return xp.asarray([
-        mu * d_p_I_S2I0_given_S + mu * d_p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_S - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S,  # p_S_S2I0_given_S
-        mu * d_p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_S + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * d_p_S_S0I2_given_S - d_R_S_to_I_given_S * p_S_S1I1_given_S - (R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * d_p_S_S1I1_given_S,  # p_S_S1I1_given_S
-        R_S_to_I_given_S * d_p_S_S1I1_given_S + d_R_S_to_I_given_S * p_S_S1I1_given_S + mu * d_p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * d_p_S_S0I2_given_S,  # p_S_S0I2_given_S
-        mu * d_p_I_S1I1_given_S - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S - (2.0 * R_S_to_I_given_I + mu) * d_p_I_S2I0_given_S,  # p_I_S2I0_given_S
-        r_S_to_I_given_S2I1 * d_p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I * d_p_I_S2I0_given_S + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * d_p_I_S0I2_given_S - d_R_S_to_I_given_I * p_I_S1I1_given_S - (R_S_to_I_given_I + 2.0 * mu) * d_p_I_S1I1_given_S,  # p_I_S1I1_given_S
-        R_S_to_I_given_I * d_p_I_S1I1_given_S + d_R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * d_p_S_S0I2_given_S - 3.0 * mu * d_p_I_S0I2_given_S,  # p_I_S0I2_given_S
-        mu * d_p_I_S2I0_given_I + mu * d_p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S + r_S_to_I_given_S2I1) * d_p_S_S2I0_given_I - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I,  # p_S_S2I0_given_I
-        mu * d_p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S * d_p_S_S2I0_given_I + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * d_p_S_S0I2_given_I - d_R_S_to_I_given_S * p_S_S1I1_given_I - (R_S_to_I_given_S + mu + r_S_to_I_given_S1I2) * d_p_S_S1I1_given_I,  # p_S_S1I1_given_I
-        R_S_to_I_given_S * d_p_S_S1I1_given_I + d_R_S_to_I_given_S * p_S_S1I1_given_I + mu * d_p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * d_p_S_S0I2_given_I,  # p_S_S0I2_given_I
-        mu * d_p_I_S1I1_given_I + r_S_to_I_given_S2I1 * d_p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I + mu) * d_p_I_S2I0_given_I - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I,  # p_I_S2I0_given_I
-        r_S_to_I_given_S1I2 * d_p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I * d_p_I_S2I0_given_I + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * d_p_I_S0I2_given_I - d_R_S_to_I_given_I * p_I_S1I1_given_I - (R_S_to_I_given_I + 2.0 * mu) * d_p_I_S1I1_given_I,  # p_I_S1I1_given_I
-        R_S_to_I_given_I * d_p_I_S1I1_given_I + d_R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * d_p_S_S0I2_given_I - 3.0 * mu * d_p_I_S0I2_given_I,  # p_I_S0I2_given_I
-        mu * d_P_I_S3I0 + mu * d_P_S_S2I1 - 3.0 * P_S_S3I0 * d_R_S_to_I_given_S - 3.0 * R_S_to_I_given_S * d_P_S_S3I0,  # P_S_S3I0
-        mu * d_P_I_S2I1 + 2.0 * mu * d_P_S_S1I2 + 3.0 * P_S_S3I0 * d_R_S_to_I_given_S + 3.0 * R_S_to_I_given_S * d_P_S_S3I0 - (2.0 * R_S_to_I_given_S + mu + r_S_to_I_given_S2I1) * d_P_S_S2I1 - 2.0 * P_S_S2I1 * d_R_S_to_I_given_S,  # P_S_S2I1
-        mu * d_P_I_S1I2 + 2.0 * P_S_S2I1 * d_R_S_to_I_given_S + 2.0 * R_S_to_I_given_S * d_P_S_S2I1 + 3.0 * mu * d_P_S_S0I3 - P_S_S1I2 * d_R_S_to_I_given_S - (R_S_to_I_given_S + 2.0 * mu + r_S_to_I_given_S1I2) * d_P_S_S1I2,  # P_S_S1I2
-        P_S_S1I2 * d_R_S_to_I_given_S + R_S_to_I_given_S * d_P_S_S1I2 + mu * d_P_I_S0I3 - (3.0 * mu + r_S_to_I_given_S0I3) * d_P_S_S0I3,  # P_S_S0I3
-        mu * d_P_I_S2I1 - 3.0 * P_I_S3I0 * d_R_S_to_I_given_I - (3.0 * R_S_to_I_given_I + mu) * d_P_I_S3I0,  # P_I_S3I0
-        r_S_to_I_given_S2I1 * d_P_S_S2I1 + 2.0 * mu * d_P_I_S1I2 + 3.0 * P_I_S3I0 * d_R_S_to_I_given_I + 3.0 * R_S_to_I_given_I * d_P_I_S3I0 - (2.0 * R_S_to_I_given_I + 2.0 * mu) * d_P_I_S2I1 - 2.0 * P_I_S2I1 * d_R_S_to_I_given_I,  # P_I_S2I1
-        r_S_to_I_given_S1I2 * d_P_S_S1I2 + 2.0 * P_I_S2I1 * d_R_S_to_I_given_I + 2.0 * R_S_to_I_given_I * d_P_I_S2I1 + 3.0 * mu * d_P_I_S0I3 - P_I_S1I2 * d_R_S_to_I_given_I - (R_S_to_I_given_I + 3.0 * mu) * d_P_I_S1I2,  # P_I_S1I2
-        P_I_S1I2 * d_R_S_to_I_given_I + R_S_to_I_given_I * d_P_I_S1I2 + r_S_to_I_given_S0I3 * d_P_S_S0I3 - 4.0 * mu * d_P_I_S0I3,  # P_I_S0I3
+        mu * d_p_I_S2I0_given_S + mu * d_p_S_S1I1_given_S - 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_S - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S,  # p_S_S2I0_given_S
+        mu * d_p_I_S1I1_given_S + 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_S + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_S + 2.0 * mu * d_p_S_S0I2_given_S - d_R_S_to_I_given_S * p_S_S1I1_given_S - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * d_p_S_S1I1_given_S,  # p_S_S1I1_given_S
+        R_S_to_I_given_S_ * d_p_S_S1I1_given_S + d_R_S_to_I_given_S * p_S_S1I1_given_S + mu * d_p_I_S0I2_given_S - (2.0 * mu + r_S_to_I_given_S1I2) * d_p_S_S0I2_given_S,  # p_S_S0I2_given_S
+        mu * d_p_I_S1I1_given_S - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S - (2.0 * R_S_to_I_given_I_ + mu) * d_p_I_S2I0_given_S,  # p_I_S2I0_given_S
+        r_S_to_I_given_S2I1 * d_p_S_S1I1_given_S + 2.0 * R_S_to_I_given_I_ * d_p_I_S2I0_given_S + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_S + 2.0 * mu * d_p_I_S0I2_given_S - d_R_S_to_I_given_I * p_I_S1I1_given_S - (R_S_to_I_given_I_ + 2.0 * mu) * d_p_I_S1I1_given_S,  # p_I_S1I1_given_S
+        R_S_to_I_given_I_ * d_p_I_S1I1_given_S + d_R_S_to_I_given_I * p_I_S1I1_given_S + r_S_to_I_given_S1I2 * d_p_S_S0I2_given_S - 3.0 * mu * d_p_I_S0I2_given_S,  # p_I_S0I2_given_S
+        mu * d_p_I_S2I0_given_I + mu * d_p_S_S1I1_given_I - (2.0 * R_S_to_I_given_S_ + r_S_to_I_given_S2I1) * d_p_S_S2I0_given_I - 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I,  # p_S_S2I0_given_I
+        mu * d_p_I_S1I1_given_I + 2.0 * R_S_to_I_given_S_ * d_p_S_S2I0_given_I + 2.0 * d_R_S_to_I_given_S * p_S_S2I0_given_I + 2.0 * mu * d_p_S_S0I2_given_I - d_R_S_to_I_given_S * p_S_S1I1_given_I - (R_S_to_I_given_S_ + mu + r_S_to_I_given_S1I2) * d_p_S_S1I1_given_I,  # p_S_S1I1_given_I
+        R_S_to_I_given_S_ * d_p_S_S1I1_given_I + d_R_S_to_I_given_S * p_S_S1I1_given_I + mu * d_p_I_S0I2_given_I - (2.0 * mu + r_S_to_I_given_S0I3) * d_p_S_S0I2_given_I,  # p_S_S0I2_given_I
+        mu * d_p_I_S1I1_given_I + r_S_to_I_given_S2I1 * d_p_S_S2I0_given_I - (2.0 * R_S_to_I_given_I_ + mu) * d_p_I_S2I0_given_I - 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I,  # p_I_S2I0_given_I
+        r_S_to_I_given_S1I2 * d_p_S_S1I1_given_I + 2.0 * R_S_to_I_given_I_ * d_p_I_S2I0_given_I + 2.0 * d_R_S_to_I_given_I * p_I_S2I0_given_I + 2.0 * mu * d_p_I_S0I2_given_I - d_R_S_to_I_given_I * p_I_S1I1_given_I - (R_S_to_I_given_I_ + 2.0 * mu) * d_p_I_S1I1_given_I,  # p_I_S1I1_given_I
+        R_S_to_I_given_I_ * d_p_I_S1I1_given_I + d_R_S_to_I_given_I * p_I_S1I1_given_I + r_S_to_I_given_S0I3 * d_p_S_S0I2_given_I - 3.0 * mu * d_p_I_S0I2_given_I,  # p_I_S0I2_given_I
+        mu * d_P_I_S3I0 + mu * d_P_S_S2I1 - 3.0 * P_S_S3I0 * d_R_S_to_I_given_S - 3.0 * R_S_to_I_given_S_ * d_P_S_S3I0,  # P_S_S3I0
+        mu * d_P_I_S2I1 + 2.0 * mu * d_P_S_S1I2 + 3.0 * P_S_S3I0 * d_R_S_to_I_given_S + 3.0 * R_S_to_I_given_S_ * d_P_S_S3I0 - (2.0 * R_S_to_I_given_S_ + mu + r_S_to_I_given_S2I1) * d_P_S_S2I1 - 2.0 * P_S_S2I1 * d_R_S_to_I_given_S,  # P_S_S2I1
+        mu * d_P_I_S1I2 + 2.0 * P_S_S2I1 * d_R_S_to_I_given_S + 2.0 * R_S_to_I_given_S_ * d_P_S_S2I1 + 3.0 * mu * d_P_S_S0I3 - P_S_S1I2 * d_R_S_to_I_given_S - (R_S_to_I_given_S_ + 2.0 * mu + r_S_to_I_given_S1I2) * d_P_S_S1I2,  # P_S_S1I2
+        P_S_S1I2 * d_R_S_to_I_given_S + R_S_to_I_given_S_ * d_P_S_S1I2 + mu * d_P_I_S0I3 - (3.0 * mu + r_S_to_I_given_S0I3) * d_P_S_S0I3,  # P_S_S0I3
+        mu * d_P_I_S2I1 - 3.0 * P_I_S3I0 * d_R_S_to_I_given_I - (3.0 * R_S_to_I_given_I_ + mu) * d_P_I_S3I0,  # P_I_S3I0
+        r_S_to_I_given_S2I1 * d_P_S_S2I1 + 2.0 * mu * d_P_I_S1I2 + 3.0 * P_I_S3I0 * d_R_S_to_I_given_I + 3.0 * R_S_to_I_given_I_ * d_P_I_S3I0 - (2.0 * R_S_to_I_given_I_ + 2.0 * mu) * d_P_I_S2I1 - 2.0 * P_I_S2I1 * d_R_S_to_I_given_I,  # P_I_S2I1
+        r_S_to_I_given_S1I2 * d_P_S_S1I2 + 2.0 * P_I_S2I1 * d_R_S_to_I_given_I + 2.0 * R_S_to_I_given_I_ * d_P_I_S2I1 + 3.0 * mu * d_P_I_S0I3 - P_I_S1I2 * d_R_S_to_I_given_I - (R_S_to_I_given_I_ + 3.0 * mu) * d_P_I_S1I2,  # P_I_S1I2
+        P_I_S1I2 * d_R_S_to_I_given_I + R_S_to_I_given_I_ * d_P_I_S1I2 + r_S_to_I_given_S0I3 * d_P_S_S0I3 - 4.0 * mu * d_P_I_S0I3,  # P_I_S0I3
     ])
 
 
 def observe(t, y, /, **parameters):
     """The probabilities of the states, and the observables."""
-    xp, given = _setting(y, parameters)
+    xp, given = _setting(t, y, parameters)
     P_S_S3I0 = y[12]
     P_S_S2I1 = y[13]
     P_S_S1I2 = y[14]
@@ -336,7 +336,7 @@ def _library(*values):
     return next((library for library in libraries if library is not np), np)
 
 
-def _setting(y, parameters):
+def _setting(t, y, parameters):
     if unknown := parameters.keys() - PARAMETERS.keys():
         raise TypeError(f"unknown parameters {sorted(unknown)}; the model has {list(PARAMETERS)}")
-    return _library(y, *parameters.values()), PARAMETERS | parameters
+    return _library(t, y, *parameters.values()), PARAMETERS | parameters

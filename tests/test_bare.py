@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -142,5 +143,72 @@ def test_sizes_and_refusals(cli):
     assert len(Path("small.py").read_text().splitlines()) <= 600
     assert "ordinary module" in cli("generate sis --ensemble regular:3 --level 9 --bare").err
     assert "give an ensemble" in cli("generate sis --bare").err
+    assert "would hide" in cli("generate sis --ensemble regular:3 --bare -o zeros.m").err
     assert "need --bare" in cli("generate sis -o sis.c").err
     assert "bare module" in cli("run small.py --init I").err
+
+
+FUNCTIONS = [
+    *(f"{name}(b * count(I) + 0.3)" for name in ("exp", "sqrt", "abs", "sign", "floor", "ceil", "heaviside")),
+    *(f"{name}(b * count(I))" for name in ("sinh", "cosh", "tanh")),
+    *("log(2 + b * count(I))", "2 + sin(b * t) * cos(b * count(I))", "(b * count(I)) % 1", "count(I) ** b", "b * x"),
+    *("if(count(I) > b, sqrt(count(I) - b), 0.1)", "min(b, exp(900 * b * count(I)))", "sqrt(max(0, count(I) - b))"),
+    *("binomial(count(I) + b, 2)", "binomial(3, b * count(I))", "1 / (1 + exp(900 * (count(I) - b)))", "x(b * t)"),
+    "max(b, 0.1, if(t > b, log(t - b), min(1, 1 / abs(count(I) - b))))",
+]
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("rate", FUNCTIONS)
+def test_every_function_under_jit_and_grad(rate):
+    jax = pytest.importorskip("jax")
+    jax.config.update("jax_enable_x64", True)
+    series = {"x": {"times": [0, 2], "values": [1, 3]}}
+    model = hcme.Model("m", ["S", "I"], {"S -> I": rate, "I -> S": 1}, parameters={"b": 1.3}, series=series)
+    method = {"ensemble": "regular:2", "closure": "conditional", "level": 1}
+    bare = hcme.generate(model, bare=True, **method)
+    system = hcme.generate(model, backend="numpy", **method).System()
+    y = bare.initial({"S": 0.6, "I": 0.4})
+    low, here, high = (system.with_parameters(b=1.3 + step).rhs(0.5, y)[0] for step in (-1e-6, 0, 1e-6))
+    value, slope = jax.jit(jax.value_and_grad(lambda b, t: bare.rhs(t, y, b=b)[0]))(1.3, 0.5)
+    assert (value, slope, bare.rhs(0.5, y)[0]) == pytest.approx((here, (high - low) / 2e-6, here), abs=1e-6)
+
+
+def words_of_the_targets():
+    """Keywords, the compilers' own macros, and every word of the bare files."""
+    words = "typeof template class new_ this xor alignas requires until endfor unwind_protect methods nogil lambda"
+    for suffix in ("py", "c", "m"):
+        hcme.generate(RICH, bare=True, output=f"rich.{suffix}", level=1, ensemble="regular:2")
+        words += " " + Path(f"rich.{suffix}").read_text()
+    macros = subprocess.run(["cc", "-D_GNU_SOURCE", "-dM", "-E", "rich.c"], capture_output=True, text=True).stdout
+    words += " " + " ".join(re.findall(r"#define (\w+) ", macros))
+    return sorted(
+        set(re.findall(r"\b[A-Za-z]\w{0,40}\b", words, re.ASCII)) - {"s", "new", "nb", "t", "degree", "S", "I"}
+    )
+
+
+@pytest.mark.slow
+def test_no_name_breaks_a_target():
+    names = [name for name in words_of_the_targets() if name not in ("if", "else", "and", "or", "not", "in")]
+    parts = {f"part_{n}": f"min(9, {' + '.join(names[n : n + 50])})" for n in range(0, len(names), 50)}
+    rates = {"S -> I": f"min(9, exp(count(I))) * ({' + '.join(parts)})", "I -> S": "binomial(2, t)"}
+    model = hcme.Model("m", ["S", "I"], rates, parameters=dict.fromkeys(names, 0.001), define=parts)
+    method = {"level": 1, "ensemble": "regular:1"}
+    system = hcme.generate(model, output="own.pyx", **method).System()
+    y = system.initial([0.5, 0.5])
+    wanted = system.rhs(1, y)
+    own = InC(model, **method)
+    for compiler in ("cc -std=gnu2x -D_GNU_SOURCE", "c++ -x c++ -std=gnu++20"):
+        subprocess.run([*compiler.split(), "-fsyntax-only", "ode.c"], check=True)
+    hcme.generate(model, bare=True, output="mine.m", **method)
+    in_matlab = in_octave(f"printf('%.12g ', ode.rhs(1, {y.tolist()}))")
+    np.testing.assert_allclose([own.python.rhs(1, y), own.call("rhs", len(y), 1, y, {}), in_matlab], [wanted] * 3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stem", ["rhs", "initial", "observe", "defaults", "choice", "look_up", "ode", "y"])
+def test_a_matlab_file_of_any_name(stem):
+    bare = hcme.generate(RICH, bare=True, output=f"{stem}.m", level=1, ensemble="regular:2")
+    Path("mine.m").write_text(f"function found = mine()\n    found = {stem}();\nend\n")
+    found = in_octave("printf('%.12g ', ode.rhs(0.5, ode.initial([0.5 0.5 0])))")
+    np.testing.assert_allclose(found, bare.rhs(0.5, bare.initial({"S": 0.5, "I": 0.5})), atol=1e-9)

@@ -21,11 +21,14 @@ BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | r
 def test_page(cli, page, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
+    skipped = False
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target
     for name, language, body in BLOCK.findall(text):
         if language == "python":
-            if "import jax" not in body or find_spec("jax"):
+            if "import jax" in body and not find_spec("jax"):
+                skipped = True
+            else:
                 exec(body, names)
         elif language == "sh":
             for line in body.replace("\\\n", " ").splitlines():
@@ -34,3 +37,5 @@ def test_page(cli, page, monkeypatch, tmp_path):
                 assert (program, done.status) == ("hcme", 0), f"{line}\n{done.err}"
         elif name:
             Path(name).write_text(body, encoding="utf-8")
+    if skipped:
+        pytest.skip("the rest of the page ran, but an example needs JAX")

@@ -33,7 +33,7 @@ class Function:
     results: list[tuple[str, str]]
 
 
-def lower_bare(program: Program, suffix: str, cite: Cite) -> dict[str, Any]:
+def lower_bare(program: Program, suffix: str, stem: str, cite: Cite) -> dict[str, Any]:
     model, variables, ledger = program.dynamics.model, program.variables, program.ledger
     chances = [sympy.Symbol(f"share of {state}") for state in program.states]
     varying = [*variables, *(line.name for line in program.lines if line.kind != "true")]
@@ -41,6 +41,9 @@ def lower_bare(program: Program, suffix: str, cite: Cite) -> dict[str, Any]:
     ours = [symbol.name for symbol in (*variables, *(line.name for line in program.lines), *chances, *changes.values())]
     spelled = identifiers(["t", *model.defaults, *ours])
     spell = PRINTERS[suffix](spelled.__getitem__, model.series)
+    if suffix == ".m":
+        # A local function may not have the name of its file.
+        spell.functions = {stem: f"{stem}_"} | spell.functions
     spell.last = {*varying, *changes.values()} - {line.name for line in program.lines if line.kind == "closed"}
     parameters = list(map(sympy.Symbol, model.defaults))
 

@@ -107,6 +107,19 @@ class ArrayPrinter(NumpyPrinter):
     def look_up(self, number: int, when: sympy.Expr) -> str:
         return f"look_up(xp, _SERIES[{number}], {self._print(when)})"
 
+    def call(self, function: str, *arguments: sympy.Expr) -> str:
+        """A branch is a function of its symbols, so that the module can keep the one not taken out of a gradient."""
+        if function in ("binomial", "exp"):
+            return f"{function}(xp, {', '.join(map(self._print, arguments))})"
+        if function not in ("choice", "min", "max"):
+            return super().call(function, *arguments)
+        *condition, first, second = arguments
+        names = sorted(self._print(symbol) for symbol in first.free_symbols | second.free_symbols)
+        opening = f"lambda {', '.join(names)}".rstrip()
+        branches = [f"{opening}: {self._print(branch)}" for branch in (first, second)]
+        helper = {"min": "least", "max": "greatest"}.get(function, function)
+        return f"{helper}(xp, {', '.join([*map(self._print, condition), *branches, *names])})"
+
     def _print_Pow(self, expression: sympy.Pow, rational: bool = False) -> str:
         if expression.base.is_Symbol and expression.exp.is_Integer and expression.exp > 0:
             return f"{self._print(expression.base)}**{expression.exp}"
@@ -117,7 +130,7 @@ class MatlabPrinter(_Printer):
     functions = {"ceiling": "ceil", "remainder": "mod", "pow": "power"}
 
     def look_up(self, number: int, when: sympy.Expr) -> str:
-        return f"look_up({number + 1}, {self._print(when)})"
+        return self.call("look_up", sympy.Integer(number + 1), when)
 
     def compare(self, sign: str, left: sympy.Expr, right: sympy.Expr) -> str:
         return super().compare(sign.replace("!", "~"), left, right)
