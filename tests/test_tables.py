@@ -197,6 +197,7 @@ def groups(name, text, **options):
         ("g.csv", ",0,1,2,3\n0,1,2,3.0,\n1,3,4,,\n2,4,5,6.0,7.0\n", []),
         ("g.txt", "1 2 3 -1\n3 4 -1 -1\n4 5 6 7\n", []),
         ("g.csv", "node,household,weight\n1,a,2\n2,a,2\n3,a,\n3,b,3\n4,b,3\n4,c,4\n5,c,4\n6,c,4\n7,c,4\n", [2, 3, 4]),
+        ("g.csv", "A report\nof,teams\ngroup,node\na,1\na,2\na,3\nb,3\nb,4\nc,4\nc,5\nc,6\nc,7\n", []),
         ("g.csv", 'group,members,weight\na,"1,2,3",2\nb,"[3, 4]",3\nc,4 5 6 7,4\n', [2, 3, 4]),
         ("g.txt", "[1, 2, 3]\n('3', '4')\nfrozenset({4, 5, 6, np.int64(7)})\n", []),
         ("g.txt", "{1, 2, 3}: 2\n{3, 4}: 3\n{4, 5, 6, 7}: 4.5\n", [2, 3, 4.5]),

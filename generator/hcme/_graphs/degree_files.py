@@ -54,6 +54,9 @@ def read_degree_file(path: Path) -> DegreeFile | None:
     named = [column for column in columns if keys[column] in _DEGREE]
     if named:
         others = [column for column in columns if column != named[0] and sheet.holds_numbers(column)]
+        if not others:
+            # A column of shares that is empty or spoiled must not turn the table into a sequence.
+            others = [column for column in columns if _SHARE.fullmatch(keys[column])]
         if not others or set(_NODE) & set(keys):
             return _sequence(sheet, named[0])
         return _shares(sheet, named[0], others)

@@ -77,6 +77,12 @@ def _begins_with_counts(table: Table) -> bool:
 def _find_header(table: Table) -> tuple[list[str], Table]:
     """The header, which is empty if there is none, and the rows below it. Titles above it are left out."""
     header: list[str] = []
+    # Whatever stands above a row that names the columns is a title.
+    for place, row in enumerate(table.rows[:TITLE_ROWS]):
+        keys = [header_key(cell) for cell in row]
+        if any(map(_GROUP.fullmatch, keys)) and any(map(_NODE.fullmatch, keys)) and _is_heading(table.below(place)):
+            table = table.below(place)
+            break
     for _ in range(TITLE_ROWS):
         if len(table.rows) < 2 or not _is_heading(table):
             break
@@ -135,6 +141,8 @@ def _incidences(request: Request, table: Table, header: list[str], group: int, n
     """A row for each member of each group. A group's own quantities must be the same in all its rows."""
     rows: dict[str, list[int]] = {}
     labels = [plain_label(cell) for cell in table.cells(node)]
+    if table.cells(group).count("Total") == 1 and table.rows[-1][group] == "Total":
+        raise ValueError(f"{table.where(len(labels) - 1)}: a row of totals is no group; remove it")
     for row, name in enumerate(table.cells(group)):
         if not name or not labels[row]:
             raise ValueError(f"{table.where(row)}: a row needs a group and a node")

@@ -74,7 +74,7 @@ class Table:
 
 
 def read_table(path: Path, text: str, label_columns: int, delimiter: str = "") -> Table:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip() and line[:3] != "```"]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0][1]) if lines else None
     lines = lines[bool(declared) :]
     # KONECT parts its columns by any white space.
