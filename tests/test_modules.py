@@ -65,7 +65,7 @@ def test_a_module_opens_with_its_equations_and_defines_no_name_twice(ensemble):
 
 
 def test_each_stage_imports_only_earlier_ones():
-    shared = ["_formats", "_names", "_notices", "_text"]
+    shared = ["_formats", "_machine", "_names", "_notices", "_text"]
     stages = [
         *shared,
         "_tables",

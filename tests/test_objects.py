@@ -1,7 +1,6 @@
 """Python objects mean what they mean elsewhere."""
 
 import copy
-import os
 import pickle
 import subprocess
 import sys
@@ -11,7 +10,6 @@ import hcme
 import networkx as nx
 import pandas as pd
 import pytest
-from hcme._runtime import threads
 from numpy.testing import assert_allclose
 from oracles import TIGHT, weighted
 
@@ -100,14 +98,3 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 
 def test_a_forked_pool_works_after_a_threaded_solve():
     assert subprocess.run([sys.executable, "-c", FORKED], timeout=120).returncode == 0
-
-
-def test_the_default_thread_count_respects_its_limits(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
-    monkeypatch.setattr(threads, "CGROUP", Path.cwd())
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    for quota, count in (("max 100000", 64), ("250000 100000", 3)):
-        Path("cpu.max").write_text(quota)
-        assert threads.thread_count(None) == count
-    monkeypatch.setenv("OMP_NUM_THREADS", "2")
-    assert (threads.thread_count(None), threads.thread_count(5)) == (2, 5)

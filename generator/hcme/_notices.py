@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -18,3 +20,14 @@ def notify(message: str) -> None:
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def unheard() -> Iterator[list[str]]:
+    """Gather the notices of a block in a list, in place of giving them."""
+    notices: list[str] = []
+    token = GATHERED.set(notices)
+    try:
+        yield notices
+    finally:
+        GATHERED.reset(token)

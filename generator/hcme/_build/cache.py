@@ -33,11 +33,17 @@ def digest(*parts: object) -> str:
 
 @cache
 def generator_digest() -> str:
-    """Changes with hcme's own source, so that an upgrade never meets an old entry."""
+    """Changes with hcme's own source, so that an upgrade never meets an old entry; but not with how it is installed."""
     import hcme.templates
 
-    files = [*Path(__file__).parent.parent.rglob("*.py"), *Path(hcme.templates.__file__).parent.glob("*.j2")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
+    package = Path(__file__).parent.parent
+    templates = Path(hcme.templates.__file__).parent
+    # A wheel holds the ready-made modules and the templates inside the package, and a checkout beside it.
+    files = {
+        path.relative_to(package).as_posix(): path for path in [*package.glob("_*.py"), *package.glob("_*/**/*.py")]
+    }
+    files |= {path.relative_to(templates).as_posix(): path for path in templates.rglob("*.j2")}
+    return hashlib.sha256(b"".join(files[name].read_bytes() for name in sorted(files))).hexdigest()
 
 
 def folder() -> Path:

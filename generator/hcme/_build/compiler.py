@@ -26,8 +26,9 @@ def compiler() -> list[str]:
     given = os.environ.get("CC")
     for candidate in [given] if given else [sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"]:
         words = shlex.split(candidate)
-        if words and shutil.which(words[0]):
-            return words
+        if words and (program := shutil.which(words[0])):
+            # The build runs in a folder of its own, where a relative path would lead nowhere.
+            return [os.path.abspath(program), *words[1:]]
     raise NoCompiler("no C compiler was found")
 
 

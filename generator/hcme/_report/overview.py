@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._machine import machine_memory
 from .._model.definition import Definition
 from .._runtime.graph_system import check_graph_fits
 from .._runtime.hub_classes import choose_counted, hub_rule
@@ -13,7 +14,7 @@ from .._sets.degrees import class_bytes, class_odes
 from .._sets.hub_rules import check_hubs
 from .._sets.method import Method
 from .._sets.patterns import Family
-from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words, machine_memory
+from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words
 from .._sets.subsets import SUBSET_BYTES, Subsets
 from .._sets.trees import Tree
 from .structure import clustering, components, summary

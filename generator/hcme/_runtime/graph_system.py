@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._graphs.group_objects import as_network
+from .._machine import machine_memory
 from .._notices import notify
 from .._sets.groups import cleaned
 from .._sets.hub_rules import HUB_RULES, check_hubs
 from .._sets.network import Network
 from .._sets.patterns import Hierarchy
-from .._sets.sizes import BYTES_PER_ODE, choose_cap, count_odes, in_words, machine_memory, require_memory
+from .._sets.sizes import BYTES_PER_ODE, choose_cap, count_odes, in_words, require_memory
 from .._sets.subsets import Subsets, level_for_groups
 from .graph_plan import GraphPlan
 from .hub_classes import choose_counted, hub_rule

@@ -1,6 +1,9 @@
 """SciPy's solvers, as steppers."""
 
-from collections.abc import Iterator
+import os
+import threading
+from collections.abc import Generator
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -9,6 +12,8 @@ from .problem import Rhs
 
 SCIPY_METHODS = ("RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau")
 MAX_STIFF_SIZE = 5000
+# LSODA keeps its state in global variables, so threads take turns. A forked process starts with a lock of its own.
+_LSODA_TURNS: dict[int, threading.Lock] = {}
 
 
 class ScipySolver:
@@ -23,9 +28,14 @@ class ScipySolver:
                 f"{len(y0):,}; lower the level, or use a smaller graph or the ensemble"
             )
         self.kind, self.y = getattr(integrate, method), y0.copy()
+        self.shares_state = method == "LSODA"
         self.options = {"rtol": rtol, "atol": atol}
 
-    def steps(self, t: float, end: float, rhs: Rhs) -> Iterator[float]:
+    def steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
+        with _LSODA_TURNS.setdefault(os.getpid(), threading.Lock()) if self.shares_state else nullcontext():
+            yield from self._steps(t, end, rhs)
+
+    def _steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
         self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
         while self.solver.status == "running":
             message = self.solver.step()

@@ -1,6 +1,7 @@
 """Time stepping that hands over the state at each output time and keeps no history."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def integrate_to(
     rtol: float,
     atol: float,
     progress: Callable[[float], Any] | None,
-) -> Iterator[np.ndarray]:
+) -> Generator[np.ndarray, None, None]:
     """The state at each of `times`, valid until the next is asked for. The solver restarts at each break."""
     if not (1e-14 <= rtol < 1 and 0 < atol < 1):
         raise ValueError(f"rtol must lie between 1e-14 and 1, and atol between 0 and 1; they are {rtol:g} and {atol:g}")
@@ -51,16 +52,18 @@ def integrate_to(
             return problem.rhs(low if t < low else high if t > high else t, y, out)
 
         mark = start
-        for step, t in enumerate(solver.steps(start, end, rhs), 1):
-            while done < len(times) and times[done] <= t:
-                yield solver.at(times[done])
-                done += 1
-            if progress:
-                progress((t - first) / (last - first))
-            if step % PACE_STEPS == 0:
-                if (last - t) * PACE_STEPS > MAX_STEPS * (t - mark):
-                    raise RuntimeError(
-                        f"the equations are stiff: steps near t = {t:g} are {(t - mark) / PACE_STEPS:.1e} long. Use "
-                        f"the method LSODA or BDF (--method; up to {MAX_STIFF_SIZE:,} ODEs), or slow the fastest rate"
-                    )
-                mark = t
+        with closing(solver.steps(start, end, rhs)) as steps:
+            for step, t in enumerate(steps, 1):
+                while done < len(times) and times[done] <= t:
+                    yield solver.at(times[done])
+                    done += 1
+                if progress:
+                    progress((t - first) / (last - first))
+                if step % PACE_STEPS == 0:
+                    if (last - t) * PACE_STEPS > MAX_STEPS * (t - mark):
+                        raise RuntimeError(
+                            f"the equations are stiff: steps near t = {t:g} are {(t - mark) / PACE_STEPS:.1e} long. "
+                            f"Use the method LSODA or BDF (--method; up to {MAX_STIFF_SIZE:,} ODEs), or slow the "
+                            "fastest rate"
+                        )
+                    mark = t

@@ -1,7 +1,7 @@
 """The built-in solver. It takes Dormand-Prince steps until their stability holds it back, then stabilised ones for as
 long as those are cheaper, and implicit ones if the system is small and the way is still long."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class Switching:
     def at(self, t: float) -> np.ndarray:
         return self.ordinary.y if self.present is self.stabilised else self.present.at(t)
 
-    def steps(self, t: float, end: float, rhs: Rhs) -> Iterator[float]:
+    def steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
         self.present = self.ordinary
         while t < end:
             if self.present is self.ordinary:

@@ -2,11 +2,13 @@
 
 import copy
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import closing
 from typing import Any, Self
 
 import numpy as np
 
 from .._graphs.objects import settings_by_label
+from .._machine import thread_count
 from .._sets.network import Graph
 from .autonomous import Autonomous
 from .breaks import find_breaks
@@ -21,7 +23,6 @@ from .settling import settle
 from .start import start_table
 from .steady_result import Steady, steady_result
 from .stepper import check_times, integrate_to
-from .threads import thread_count
 
 RTOL, ATOL = 1e-6, 1e-9
 
@@ -187,8 +188,8 @@ class BaseSystem:
         plan, read = self._engine.plan, self._engine.read
         breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
         problem = Problem(self._rhs, self._engine.kernel, breaks, 0 if self.process.flows else plan.read_from)
-        states = integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)
-        return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
+        with closing(integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)) as states:
+            return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
 
     def steady(
         self,

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._machine import machine_memory
 from .growth import anchors
 from .method import Method
 from .network import Network
 from .patterns import Family, Inner
-from .sizes import HUGE, average_bytes, in_words, machine_memory, require_memory
+from .sizes import HUGE, average_bytes, in_words, require_memory
 
 
 @dataclass(frozen=True)

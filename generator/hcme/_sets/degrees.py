@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._machine import machine_memory
 from .counts import cell_counts
-from .sizes import BYTES_PER_ODE, in_words, machine_memory, require_memory
+from .sizes import BYTES_PER_ODE, in_words, require_memory
 
 MAX_CLASS_DEGREE = 1_000_000
 

@@ -1,12 +1,10 @@
 """How large a system is, worked out before anything is built."""
 
-import os
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
+from .._machine import machine_memory
 from .growth import anchors
 from .network import Network
 from .patterns import Family, Hierarchy, Inner
@@ -16,19 +14,6 @@ BYTES_PER_ODE = 96
 LOWEST_AUTOMATIC_CAP = 4
 # Counts saturate here, far above any memory and safely below overflow.
 HUGE = 1e100
-
-
-def machine_memory() -> float:
-    """Bytes of memory, or the container's or the process's limit where that is lower."""
-    limits = [2.0**40]
-    with suppress(AttributeError, ImportError, ValueError):
-        import resource
-
-        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limit for limit in limits if limit > 0)
 
 
 def in_words(count: float) -> str:

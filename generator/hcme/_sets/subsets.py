@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._machine import machine_memory
 from .lists import Lists
 from .network import Graph
-from .sizes import HUGE, LOWEST_AUTOMATIC_CAP, check_cap, in_words, largest_cap, machine_memory, require_memory
+from .sizes import HUGE, LOWEST_AUTOMATIC_CAP, check_cap, in_words, largest_cap, require_memory
 from .sums import distinct_rows, places_by_kind
 
 # The stepper's vectors, the true rates, and the closed ones, which depend on most of a set.

@@ -68,8 +68,11 @@ def _run_points(client: Any, study: Study, points: list[Point]) -> Finished:
         try:
             record = future.result()
         except Exception as error:  # whatever became of the worker, the other points go on
-            if isinstance(error, OSError) or future.cancelled() or client.status != "running":
+            if future.cancelled() or client.status != "running":
                 raise ConnectionError from None
+            if isinstance(error, OSError):
+                # The point's own error, unless the scheduler no longer answers.
+                _call(client.nthreads)
             record = {"error": f"the worker failed: {error!r:.300}"}
         if record is None:
             raise RuntimeError(

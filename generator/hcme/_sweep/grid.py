@@ -13,6 +13,7 @@ from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import by_label, settings_by_label
 from .._graphs.random_graphs import is_random
+from .._machine import core_count, thread_count
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._notices import notify
@@ -23,7 +24,6 @@ from .._runtime.process import Rates, finite
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times
 from .._runtime.system import ATOL, RTOL
-from .._runtime.threads import core_count, thread_count
 from .._sets.hub_rules import check_hubs
 from .._truth.setting import check_one_of, rates_on, rates_over
 from .._truth.simulate import ENSEMBLE_SIZE

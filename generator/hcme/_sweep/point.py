@@ -9,7 +9,7 @@ import numpy as np
 from .._driver import build, solve
 from .._graphs.load import graph as load_graph
 from .._model.definition import Definition
-from .._notices import GATHERED
+from .._notices import unheard
 from .._report.output import curves
 from .._sets.method import Method
 from .._truth.simulate import simulate
@@ -44,14 +44,11 @@ class Point:
 
 def evaluate(study: Study, point: Point) -> dict[str, Any]:
     """The point's curves, or the reason that it failed."""
-    notices: list[str] = []
-    token = GATHERED.set(notices)
     try:
-        result = _run(study, point)
-    except (ValueError, RuntimeError, MemoryError) as error:
+        with unheard() as notices:
+            result = _run(study, point)
+    except (ValueError, RuntimeError, MemoryError, OSError) as error:
         return {"error": str(error) or type(error).__name__}
-    finally:
-        GATHERED.reset(token)
     record: dict[str, Any] = {"curves": {name: curve.tolist() for name, curve in curves(result).items()}}
     if result.errors is not None:
         record["errors"] = {name: np.where(np.isnan(c), None, c).tolist() for name, c in curves(result.errors).items()}  # type: ignore[call-overload]

@@ -1,6 +1,7 @@
 """The full master equation, as a sparse matrix over the joint states of all nodes."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -54,8 +55,8 @@ def exact(
     start, equation = start_table(rates, init, exceptions), MasterEquation(rates)
     y0, recorder = equation.flows.extended(reduce(np.kron, start)), Recorder(rates, times, nodes, edges, equation.flows)
     problem = Problem(equation.rhs, NumpyVectors, find_breaks(rates, equation.tables, 0, times[-1]))
-    states = integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)
-    return replace(recorder.gather(states, equation.read, 10 * (rtol + atol) + 1e-9), state=None)
+    with closing(integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)) as states:
+        return replace(recorder.gather(states, equation.read, 10 * (rtol + atol) + 1e-9), state=None)
 
 
 class MasterEquation:

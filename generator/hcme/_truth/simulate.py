@@ -13,6 +13,7 @@ from .._driver import build_simulator
 from .._graphs.ensembles import read_ensemble
 from .._graphs.load import check_seed
 from .._graphs.objects import settings_by_label
+from .._machine import thread_count
 from .._model.files import ModelLike, define
 from .._notices import notify
 from .._runtime.average_system import check_alike
@@ -20,7 +21,6 @@ from .._runtime.process import Rates
 from .._runtime.result import Result
 from .._runtime.start import start_table
 from .._runtime.stepper import check_times
-from .._runtime.threads import thread_count
 from .._sets.sizes import require_memory
 from .ensembles import Draws
 from .setting import check_one_of, rates_on, rates_over
