@@ -122,3 +122,26 @@ def test_a_terminal_gets_a_progress_bar():
     )
     os.set_blocking(ours, False)
     assert b"% |" in os.read(ours, 4096)
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [
+        ("sir --graph er:60,3 --init S --init-node 0=I", True),
+        ("seir --graph er:60,3 --init S=0.98,E=0.02", True),
+        ("rumor --graph rrg:60,3 --init ignorant --init-node 0=spreader", True),
+        ("sis --graph hyper-rrg:30,3,2 --init S --init-node 0=I", True),
+        ("sir --graph ba:60,1 --init S --init-node 0=I", False),
+        ("sir --graph er:60,3 --init S=0.7,I=0.3", False),
+        ("sir --graph er:60,3 --init S --init-node 0=R", False),
+        ("sir --graph er:60,3 --init S --init-node 0=I --set mu=0", False),
+        ("watts --graph er:60,3 --init off --init-node 0=on", False),
+        ("glauber --graph er:60,3 --init up --init-node 0=down", False),
+        ("sir --ensemble regular:3 --init S=0.999,I=0.001", False),
+    ],
+)
+def test_few_seeds_that_may_die_out_get_a_notice(cli, setting, said):
+    done = cli(f"run {setting} --level 1 --times 1 --backend numpy")
+    assert done.status == 0 and ("may die out" in done.err) == said
+    if setting.startswith("sir") and said:
+        assert "cavity:1" in cli(done.err.partition("error: hcme ")[2]).out

@@ -1,10 +1,13 @@
 """The options that describe a run, read into the arguments of the Python interface."""
 
+import shlex
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._build.modules import BACKEND_OF
 from .._graphs.ensembles import read_ensemble
 from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
@@ -12,12 +15,14 @@ from .._graphs.random_graphs import is_random
 from .._model.definition import Definition
 from .._model.files import define
 from .._names import unknown
-from .._notices import notify
+from .._notices import notify, unheard
+from .._report.caveats import few_seeds
 from .._report.structure import clustering, summary
 from .._runtime.degree_system import DegreeClasses
+from .._runtime.start import start_table
 from .._runtime.stepper import check_times
 from .._sets.degrees import Degrees
-from .._truth.setting import check_one_of
+from .._truth.setting import check_one_of, rates_on
 
 MAX_VALUES = 1_000_000
 HIGH_CLUSTERING = 0.2
@@ -115,6 +120,39 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
             f"the graph is highly clustered ({share:.2f}), and these equations ignore short loops; "
             "--loops keeps them, and hcme compare measures the error"
         )
+
+
+def note_extinction(model: Definition, graph: Any, setting: dict[str, Any], options: dict[str, Any]) -> None:
+    """Say so if chance may end the outbreak, with the command that measures the error."""
+    if graph is None or not options["init_node"] and not options["node_data"] and isinstance(setting["init"], str):
+        return
+    with unheard():
+        rates = rates_on(model, graph, setting["parameters"])
+    seeds = few_seeds(rates, start_table(rates, setting["init"], setting["exceptions"]), setting["times"][-1])
+    if not seeds:
+        return
+    loops = options["loops"] or rates.graph.grouped
+    closure = options["closure"] or ("conditional" if loops else "cavity")
+    method = [closure, str(options["level"] or (1 if rates.graph.grouped else 2))]
+    method += [options[name] for name in ("shape", "local") if options[name] in ("regular", "star")]
+    name = "MODEL.toml" if Path(options["model"]).suffix in BACKEND_OF else options["model"]
+    words = ["hcme", "compare", name, "--methods", ":".join(method + ["loops"] * bool(loops))]
+    notify(
+        f"the process starts from {seeds:.3g} seed(s) and may die out by chance. On a graph with cycles the equations "
+        f"miss that, and can be far too high. This measures the error: {shlex.join(words + _setting_words(options))}"
+    )
+
+
+def _setting_words(options: dict[str, Any]) -> list[str]:
+    """The options that were given for the graph, the start, the times and the hubs, as they are typed."""
+    names = ["graph", "directed", "undirected", "groups", "columns", "weights", "seed", "encoding", "settings"]
+    words = []
+    for name in [*names, "init", "init_node", "node_data", "times", "max_degree", "hubs"]:
+        flag = "--set" if name == "settings" else "--" + name.replace("_", "-")
+        for value in options[name] if isinstance(options[name], tuple) else [options[name]]:
+            if value:
+                words += [flag] if value is True else [flag, str(value)]
+    return words
 
 
 def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict[str, Any]:

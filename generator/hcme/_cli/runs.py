@@ -47,7 +47,7 @@ def open_system(options: dict[str, Any], needs: str = "solve", varied: Any = Non
     from .._driver import generate, system_of
     from .._model.files import define
     from .._model.model import from_toml
-    from .inputs import note_clustering
+    from .inputs import note_clustering, note_extinction
 
     module = open_module(options)
     model, graph, setting = _prepare(options, module and define(from_toml(module.MODEL, "")))
@@ -57,7 +57,10 @@ def open_system(options: dict[str, Any], needs: str = "solve", varied: Any = Non
     note_clustering(graph, options)
     limits = (options[name] for name in ("max_degree", "threads", "hubs"))
     system = system_of(module, graph, setting["parameters"] | (varied or {}), *limits)
-    return system, system.initial(setting["init"], setting["exceptions"]), setting | {"name": model.name}
+    start = system.initial(setting["init"], setting["exceptions"])
+    if needs == "solve":
+        note_extinction(model, graph, setting, options)
+    return system, start, setting | {"name": model.name}
 
 
 run_options = shared.group(
