@@ -49,9 +49,9 @@
 The model's rates come first, and the method's sets last.
 """
 
+from hcme._runtime.backends.numpy_kernel import NumpyKernel
 from hcme._runtime.graph_system import GraphSystem
-from hcme._runtime.numpy_kernel import NumpyKernel
-from hcme._runtime.process import Process
+from hcme._runtime.rates.process import Process
 from hcme._sets.patterns import Family, Hierarchy, Inner
 
 __all__ = ["FORMAT", "METHOD", "MODEL", "OBSERVABLES", "PARAMETERS", "STATES", "System"]

@@ -52,8 +52,8 @@ The model's rates come first, and the method's sets last.
 """
 
 from hcme._runtime.average_system import AverageSystem
-from hcme._runtime.numpy_kernel import NumpyKernel
-from hcme._runtime.process import Process
+from hcme._runtime.backends.numpy_kernel import NumpyKernel
+from hcme._runtime.rates.process import Process
 from hcme._sets.average import AverageSet, Role
 from hcme._sets.growth import Shape
 

@@ -12,7 +12,7 @@ import pytest
 import sympy
 from hcme._derive.notation import At, Density, Rate
 from hcme._emit.formulas import tex
-from hcme._runtime.layout import interleave, joint_states
+from hcme._runtime.program.layout import interleave, joint_states
 from oracles import weighted
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

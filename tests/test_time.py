@@ -9,7 +9,7 @@ import pytest
 from hcme._derive.dynamics import analyse
 from hcme._lower.formulas import lower_process
 from hcme._model.files import define
-from hcme._runtime.spans import Span, as_span
+from hcme._runtime.rates.spans import Span, as_span
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

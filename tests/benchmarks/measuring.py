@@ -17,7 +17,7 @@ def timed(function, *arguments, **keywords):
 
 def ordinary_steps():
     """Within this, no change of method is ever worth trying."""
-    return patch("hcme._runtime.switching.WORTHWHILE", float("inf"))
+    return patch("hcme._runtime.integration.switching.WORTHWHILE", float("inf"))
 
 
 def typical(*functions, rounds=9, repeats=1):

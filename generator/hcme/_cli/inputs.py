@@ -19,8 +19,8 @@ from .._notices import notify, unheard
 from .._report.caveats import few_seeds
 from .._report.structure import clustering, summary
 from .._runtime.degree_system import DegreeClasses
+from .._runtime.integration.stepper import check_times
 from .._runtime.start import start_table
-from .._runtime.stepper import check_times
 from .._sets.degrees import Degrees
 from .._truth.setting import check_one_of, rates_on
 

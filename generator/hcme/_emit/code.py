@@ -52,12 +52,16 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
     else:
         home, base = "average_system", "AverageSystem"
         sets = {"_degree": method.degree, "_sets": RegularTree(method.hierarchy(), method.degree).reduced()}
-    needs = {"_runtime.process": {"Process"}, **classes_in(sets)}
+    needs = {"_runtime.rates.process": {"Process"}, **classes_in(sets)}
     needs[f"_runtime.{home}"] = {base}
-    needs |= {"_runtime.numpy_kernel": {"NumpyKernel"}} if kernel == "numpy" else {"_runtime.packing": {"Packed"}}
+    needs |= (
+        {"_runtime.backends.numpy_kernel": {"NumpyKernel"}}
+        if kernel == "numpy"
+        else {"_runtime.backends.packing": {"Packed"}}
+    )
     lowered = lower_process(dynamics)
     if functions := {name for name in ("binomial", "look_up") if f"{name}(" in repr(lowered)}:
-        needs["_runtime.functions"] = functions
+        needs["_runtime.rates.functions"] = functions
     imports, parts = embed(needs) if alone else (import_lines(needs, bool(model.series) or "np." in repr(lowered)), [])
     return render(
         "module.py.j2",

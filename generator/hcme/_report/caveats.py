@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._runtime.group_terms import by_size, group_terms
-from .._runtime.process import Rates
+from .._runtime.rates.group_terms import by_size, group_terms
+from .._runtime.rates.process import Rates
 
 # From this many seeds on, an outbreak that can take off nearly always does.
 MANY_SEEDS = 10

@@ -11,7 +11,7 @@ from .._sets.network import Graph, Network
 from .._sets.orbits import Orbits
 from .._sets.regular_ledger import RegularLedger
 from .._sets.sizes import average_bytes, in_words, require_memory
-from .average_plan import AveragePlan
+from .plans.average_plan import AveragePlan
 from .system import BaseSystem
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from .._sets.degree_ledger import DegreeLedger
 from .._sets.degrees import Degrees, check_classes_fit
 from .._sets.network import Graph, Network
-from .average_plan import AveragePlan
-from .process import Rates
+from .plans.average_plan import AveragePlan
+from .rates.process import Rates
 from .system import BaseSystem
 
 

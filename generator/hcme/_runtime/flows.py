@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .process import Process
+from .rates.process import Process
 
 
 class Flows:

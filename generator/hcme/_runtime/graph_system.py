@@ -14,11 +14,11 @@ from .._sets.network import Network
 from .._sets.patterns import Hierarchy
 from .._sets.sizes import BYTES_PER_ODE, choose_cap, count_odes, in_words, require_memory
 from .._sets.subsets import Subsets, level_for_groups
-from .graph_plan import GraphPlan
-from .hub_classes import choose_counted, hub_rule
-from .plan import Plan
-from .process import Rates
-from .subset_plan import SubsetPlan
+from .plans.graph_plan import GraphPlan
+from .plans.hub_classes import choose_counted, hub_rule
+from .plans.plan import Plan
+from .plans.subset_plan import SubsetPlan
+from .rates.process import Rates
 from .system import BaseSystem
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._sets.sizes import require_memory
 from .flows import Flows
-from .observables import observable_weights
-from .plan import Reading
-from .process import Rates
+from .plans.plan import Reading
+from .rates.observables import observable_weights
+from .rates.process import Rates
 
 
 @dataclass(frozen=True, repr=False)

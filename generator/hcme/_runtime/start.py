@@ -7,7 +7,7 @@ import numpy as np
 
 from .._graphs.objects import by_label
 from .._names import unknown
-from .process import Rates, finite, place_of
+from .rates.process import Rates, finite, place_of
 
 START_TOLERANCE = 1e-6
 

@@ -10,19 +10,19 @@ import numpy as np
 from .._graphs.objects import settings_by_label
 from .._machine import thread_count
 from .._sets.network import Graph
-from .autonomous import Autonomous
-from .breaks import find_breaks
-from .engine import Engine
+from .backends.engine import Engine
 from .flows import Flows
-from .labels import Labels
-from .plan import Plan
-from .problem import Problem
-from .process import Process, Rates
+from .integration.problem import Problem
+from .integration.stepper import check_times, integrate_to
+from .plans.labels import Labels
+from .plans.plan import Plan
+from .rates.breaks import find_breaks
+from .rates.process import Process, Rates
 from .result import Recorder, Result
-from .settling import settle
 from .start import start_table
+from .steady.autonomous import Autonomous
+from .steady.settling import settle
 from .steady_result import Steady, steady_result
-from .stepper import check_times, integrate_to
 
 RTOL, ATOL = 1e-6, 1e-9
 

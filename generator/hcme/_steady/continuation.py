@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.autonomous import Autonomous
-from .._runtime.newton import correct
-from .._runtime.settling import settle
-from .._runtime.stability import Stability, stability
+from .._runtime.steady.autonomous import Autonomous
+from .._runtime.steady.newton import correct
+from .._runtime.steady.settling import settle
+from .._runtime.steady.stability import Stability, stability
 
 MAX_POINTS = 3000
 # Lengths along the branch: the shortest step, and how near a probability's zero must be for the branch to end there.

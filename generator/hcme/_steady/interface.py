@@ -7,7 +7,7 @@ from .._driver import generate, system_of
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import settings_by_label
 from .._model.files import ModelLike, define
-from .._runtime.process import finite
+from .._runtime.rates.process import finite
 from .._runtime.system import ATOL, RTOL
 from .._truth.setting import check_one_of
 from .results import Thresholds

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._runtime.stability import NEUTRAL
+from .._runtime.steady.stability import NEUTRAL
 from .._runtime.steady_result import Steady, steady_result
 from .continuation import Continuation, Point
 

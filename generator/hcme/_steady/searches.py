@@ -10,7 +10,7 @@ import numpy as np
 from .._names import unknown
 from .._notices import notify
 from .._report.output import ours
-from .._runtime.process import finite
+from .._runtime.rates.process import finite
 from .continuation import SMALL, Continuation, Point
 from .results import Branch, Thresholds
 from .rows import read, rows

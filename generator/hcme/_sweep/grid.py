@@ -19,10 +19,10 @@ from .._names import unknown
 from .._notices import notify
 from .._report.output import column_lines, write_lines
 from .._runtime.average_system import check_alike
-from .._runtime.hub_classes import hub_rule
-from .._runtime.process import Rates, finite
+from .._runtime.integration.stepper import check_times
+from .._runtime.plans.hub_classes import hub_rule
+from .._runtime.rates.process import Rates, finite
 from .._runtime.start import start_table
-from .._runtime.stepper import check_times
 from .._runtime.system import ATOL, RTOL
 from .._sets.hub_rules import check_hubs
 from .._truth.setting import check_one_of, rates_on, rates_over

@@ -17,8 +17,8 @@ from .._graphs.objects import settings_by_label
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report import plots
-from .._runtime.observables import observable_weights
-from .._runtime.process import Rates
+from .._runtime.rates.observables import observable_weights
+from .._runtime.rates.process import Rates
 from .._runtime.result import Result
 from .._runtime.system import ATOL, RTOL
 from .exact import exact

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._graphs.random_graphs import configuration_model, random_regular
 from .._notices import notify
-from .._runtime.process import Rates
+from .._runtime.rates.process import Rates
 from .._runtime.result import Result
 from .._sets.degrees import Degrees
 from .._sets.network import Graph

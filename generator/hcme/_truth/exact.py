@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._model.files import ModelLike, define
-from .._runtime.breaks import find_breaks
 from .._runtime.flows import Flows
-from .._runtime.group_terms import pairs_within
-from .._runtime.plan import Reading
-from .._runtime.problem import NumpyVectors, Problem
-from .._runtime.process import Rates
+from .._runtime.integration.problem import NumpyVectors, Problem
+from .._runtime.integration.stepper import check_times, integrate_to
+from .._runtime.plans.plan import Reading
+from .._runtime.rates.breaks import find_breaks
+from .._runtime.rates.group_terms import pairs_within
+from .._runtime.rates.process import Rates
+from .._runtime.rates.star_tables import StarTable
 from .._runtime.result import Recorder, Result
-from .._runtime.star_tables import StarTable
 from .._runtime.start import start_table
-from .._runtime.stepper import check_times, integrate_to
 from .setting import rates_on
 
 MAX_STATES = 2**20

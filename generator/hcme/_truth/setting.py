@@ -8,7 +8,7 @@ from .._graphs.load import graph as load_graph
 from .._model.definition import Definition
 from .._runtime.average_system import TypicalNode
 from .._runtime.degree_system import DegreeClasses
-from .._runtime.process import Rates
+from .._runtime.rates.process import Rates
 from .._sets.degrees import Degrees
 from .._sets.groups import cleaned
 

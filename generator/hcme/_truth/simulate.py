@@ -17,10 +17,10 @@ from .._machine import thread_count
 from .._model.files import ModelLike, define
 from .._notices import notify
 from .._runtime.average_system import check_alike
-from .._runtime.process import Rates
+from .._runtime.integration.stepper import check_times
+from .._runtime.rates.process import Rates
 from .._runtime.result import Result
 from .._runtime.start import start_table
-from .._runtime.stepper import check_times
 from .._sets.sizes import require_memory
 from .ensembles import Draws
 from .setting import check_one_of, rates_on, rates_over

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._names import NEIGHBOURS
-from .._runtime.breaks import find_breaks
-from .._runtime.group_terms import by_size, group_starts, group_terms
-from .._runtime.layout import mask_offsets
-from .._runtime.observables import observable_weights
-from .._runtime.process import Rates, stacked
+from .._runtime.program.layout import mask_offsets
+from .._runtime.rates.breaks import find_breaks
+from .._runtime.rates.group_terms import by_size, group_starts, group_terms
+from .._runtime.rates.observables import observable_weights
+from .._runtime.rates.process import Rates, stacked
 
 # Rates that depend on time are bounded anew in at least this many windows.
 WINDOWS = 64

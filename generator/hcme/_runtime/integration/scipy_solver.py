@@ -1,0 +1,48 @@
+"""SciPy's solvers, as steppers."""
+
+import os
+import threading
+from collections.abc import Generator
+from contextlib import nullcontext
+
+import numpy as np
+
+from ..._names import unknown
+from .problem import Rhs
+
+SCIPY_METHODS = ("RK23", "RK45", "DOP853", "LSODA", "BDF", "Radau")
+MAX_STIFF_SIZE = 5000
+# LSODA keeps its state in global variables, so threads take turns. A forked process starts with a lock of its own.
+_LSODA_TURNS: dict[int, threading.Lock] = {}
+
+
+class ScipySolver:
+    def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float) -> None:
+        from scipy import integrate
+
+        if method not in SCIPY_METHODS:
+            raise ValueError(unknown("method", method, SCIPY_METHODS))
+        if method in SCIPY_METHODS[3:] and len(y0) > MAX_STIFF_SIZE:
+            raise ValueError(
+                f"{method} needs a dense Jacobian, so it takes up to {MAX_STIFF_SIZE:,} ODEs, and this system has "
+                f"{len(y0):,}; lower the level, or use a smaller graph or the ensemble"
+            )
+        self.kind, self.y = getattr(integrate, method), y0.copy()
+        self.shares_state = method == "LSODA"
+        self.options = {"rtol": rtol, "atol": atol}
+
+    def steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
+        with _LSODA_TURNS.setdefault(os.getpid(), threading.Lock()) if self.shares_state else nullcontext():
+            yield from self._steps(t, end, rhs)
+
+    def _steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
+        self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
+        while self.solver.status == "running":
+            message = self.solver.step()
+            if self.solver.status == "failed":
+                raise RuntimeError(f"the integration failed at t = {self.solver.t:g}: {message}")
+            yield self.solver.t
+        self.y = self.solver.y
+
+    def at(self, t: float) -> np.ndarray:
+        return np.ascontiguousarray(self.solver.dense_output()(t))

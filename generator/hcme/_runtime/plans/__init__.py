@@ -1,0 +1,1 @@
+"""For each kind of set, the operations and indices of its equations."""

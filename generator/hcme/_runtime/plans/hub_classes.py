@@ -1,0 +1,60 @@
+"""Which hubs keep counts of their neighbours' states, and the classes in which they count them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._sets.counts import cell_counts
+from ..._sets.sizes import BYTES_PER_ODE, HUGE, hub_budget, in_words, require_memory
+from ..._sets.sums import distinct_rows, places_by_kind, spread
+from ..rates.process import Rates
+
+
+class HubClasses:
+    """Edges of one direction, and with equal values of what the rates use, are a class. `odes` is for each hub."""
+
+    def __init__(self, rates: Rates, hubs: np.ndarray, cavity: bool) -> None:
+        network, process, q = rates.network, rates.process, rates.q
+        self.hubs, self.degrees = hubs, network.degree[hubs]
+        arcs, owners = spread(network.start[hubs], self.degrees), np.arange(len(hubs)).repeat(self.degrees)
+        columns = []
+        for along, names in ((arcs, [*process.edge, *process.of_neighbours]), (network.reverse[arcs], process.edge)):
+            heard, values = rates.graph.arc_edge[along] >= 0, rates.at_arcs(along, 0)
+            columns += [heard, *(heard * values[name] for name in names if name in process.sum_names)]
+        first, classes = distinct_rows(np.column_stack([*columns, owners]))
+        sizes = np.bincount(classes, minlength=len(first))
+        order = np.lexsort((classes, sizes[classes], owners))
+        self._arcs, self._sizes = arcs[order], sizes[classes[order]]
+        cells = np.exp(np.minimum(np.bincount(owners[first], np.log(cell_counts(q, sizes))), np.log(HUGE)))
+        self.odes = np.rint(cells * (q * q * np.bincount(owners[first], sizes**2 / (sizes + q - 1)) + q * cavity))
+
+    def batches(self, chosen: np.ndarray) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
+        """For the chosen hubs with classes of the same sizes: their arcs [hub, class by class], and those sizes."""
+        first, numbers = np.cumsum(self.degrees) - self.degrees, np.flatnonzero(chosen)
+        for same in places_by_kind(self.degrees[numbers]):
+            places = first[numbers[same], None] + np.arange(self.degrees[numbers[same[0]]])
+            for alike in places_by_kind(self._sizes[places]):
+                sizes, counts = np.unique(self._sizes[places[alike[0]]], return_counts=True)
+                yield self._arcs[places[alike]], tuple(sizes.repeat(counts // sizes).tolist())
+
+
+def choose_counted(
+    rates: Rates, hub: np.ndarray, cavity: bool, rule: str | None, others: float
+) -> tuple[HubClasses, np.ndarray]:
+    """With no `rule`, those that fit the budget, smallest first. `others` are the ODEs of all other sets."""
+    classes = HubClasses(rates, np.flatnonzero(hub & (rule != "independent")), cavity)
+    if rule == "counted":
+        total = classes.odes.sum()
+        advice = "use --hubs independent, or round the weights so that a hub's edges have fewer values"
+        require_memory(
+            (total + others) * BYTES_PER_ODE, f"counted hubs have {in_words(total)} ODEs, which", lambda: advice
+        )
+        return classes, np.ones(len(classes.hubs), dtype=bool)
+    order, chosen = np.argsort(classes.odes, kind="stable"), np.empty(len(classes.hubs), dtype=bool)
+    chosen[order] = np.cumsum(classes.odes[order]) * BYTES_PER_ODE <= hub_budget(len(hub))
+    return classes, chosen
+
+
+def hub_rule(rates: Rates, level: int, max_degree: int | None, hubs: str | None) -> str | None:
+    """Counting changes little for a linear rate, and a cap that the user chose keeps independent hubs."""
+    return hubs or (None if level > 1 and max_degree is None and rates.process.nonlinear else "independent")

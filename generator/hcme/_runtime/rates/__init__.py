@@ -1,0 +1,1 @@
+"""A model's rates and observables as numbers, on one graph."""

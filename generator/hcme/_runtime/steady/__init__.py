@@ -1,0 +1,1 @@
+"""One steady state, and its stability."""
