@@ -2,7 +2,7 @@
 #
 # Model:   glauber
 # Method:  cavity closure, level 1, average over random regular graphs of degree 3
-# Command: hcme generate glauber --level 1 --ensemble regular:3 -o glauber_cme1_regular3.py
+# Command: hcme generate glauber --level 1 --ensemble regular:3 --linked -o glauber_cme1_regular3.py
 #
 #     format = 1
 #     name = "glauber"
@@ -50,19 +50,15 @@
     system = System(**parameters)
     result = system.solve(system.initial(STATES[0]), times=[0, 1, 2])
 
-The model's rates come first, and the method's sets last.
+The model's rates come first, then the arithmetic of the operations, and the method's sets last.
 """
 
 import numpy as np
-from hcme._runtime.average_system import AverageSystem
-from hcme._runtime.backends.numpy_kernel import NumpyKernel
-from hcme._runtime.rates.process import Process
-from hcme._sets.average import AverageSet, Role
-from hcme._sets.growth import Shape
+from hcme._linking import link
 
 __all__ = ["FORMAT", "METHOD", "MODEL", "OBSERVABLES", "PARAMETERS", "STATES", "System"]
 
-FORMAT = 2
+FORMAT = 3
 METHOD = {"closure": "cavity", "level": 1, "shape": "chain", "local": "full", "ensemble": "regular:3"}
 STATES = ("down", "up")
 PARAMETERS = {"T": 2.0, "h": 0, "weight": 1}
@@ -142,86 +138,172 @@ def _group_observables(v, _prod, _total):
     return {}
 
 
-# ----------------------------------------------------------------------------------------------------------------------
-# The master equation of a moving node, and the closure
-# ----------------------------------------------------------------------------------------------------------------------
+# For each formula: its results, and their partial derivatives by (result, operand, component).
+_FORMULAS = {
+    # Linear maps.
+    "copy": [lambda a: [a[0]], lambda a: {(0, 0, 0): 1.0}],
+    "copy_rows": [lambda a: [a[0], a[1]], lambda a: {(0, 0, 0): 1.0, (1, 0, 1): 1.0}],
+    "add": [lambda a, b: [a[0] + b[0]], lambda a, b: {(0, 0, 0): 1.0, (0, 1, 0): 1.0}],
+    "add_rows": [
+        lambda a, b: [a[0] + b[0], a[1] + b[1]],
+        lambda a, b: {(0, 0, 0): 1.0, (0, 1, 0): 1.0, (1, 0, 1): 1.0, (1, 1, 1): 1.0},
+    ],
+    "scale": [lambda weight, a: [a[0] * weight[0]], lambda weight, a: {(0, 1, 0): weight[0]}],
+    "scale_rows": [
+        lambda weight, a: [a[0] * weight[0], a[1] * weight[0]],
+        lambda weight, a: {(0, 1, 0): weight[0], (1, 1, 1): weight[0]},
+    ],
+    # A donor is clipped at zero.
+    "clip": [lambda a: [np.maximum(a[0], 0)], lambda a: {(0, 0, 0): 1.0}],
+    "scale_clipped": [lambda weight, a: [np.maximum(a[0], 0) * weight[0]], lambda weight, a: {(0, 1, 0): weight[0]}],
+    "lift": [lambda a: [np.maximum(a[0], 0) + 1e-12], lambda a: {(0, 0, 0): 1.0}],
+    # Independent nodes.
+    "times": [lambda a, b: [a[0] * b[0]], lambda a, b: {(0, 0, 0): b[0], (0, 1, 0): a[0]}],
+    "times_rows": [
+        lambda a, b: [a[0] * b[0], a[1] * b[1]],
+        lambda a, b: {(0, 0, 0): b[0], (0, 1, 0): a[0], (1, 0, 1): b[1], (1, 1, 1): a[1]},
+    ],
+    "divide": [
+        lambda a, b: [a[0] / b[0]],
+        lambda a, b: {(0, 0, 0): np.power(b[0], -1.0), (0, 1, 0): -np.power(b[0], -2.0) * a[0]},
+    ],
+    "log": [lambda a: [np.log(a[0] + 1e-200)], lambda a: {(0, 0, 0): np.power(a[0] + 1e-200, -1.0)}],
+    "log_rows": [
+        lambda a: [np.log(a[0] + 1e-200), np.log(a[1] + 1e-200)],
+        lambda a: {(0, 0, 0): np.power(a[0] + 1e-200, -1.0), (1, 0, 1): np.power(a[1] + 1e-200, -1.0)},
+    ],
+    "exp": [lambda a: [np.exp(a[0]) * (a[0] > -400)], lambda a: {(0, 0, 0): np.exp(a[0])}],
+    "exp_rows": [
+        lambda a: [np.exp(a[0]) * (a[0] > -400), np.exp(a[1]) * (a[1] > -400)],
+        lambda a: {(0, 0, 0): np.exp(a[0]), (1, 0, 1): np.exp(a[1])},
+    ],
+    # The closure: what each state of a donor d adds to its sums, and the closed rates from those.
+    "weigh": [
+        lambda epsilon, r, d, marginal: [
+            (d[0] + epsilon[0] * marginal[0]) * r[0],
+            d[0] + epsilon[0] * marginal[0],
+            (d[1] + epsilon[0] * marginal[0]) * r[1],
+            d[1] + epsilon[0] * marginal[0],
+        ],
+        lambda epsilon, r, d, marginal: {
+            (0, 2, 0): r[0],
+            (0, 3, 0): epsilon[0] * r[0],
+            (0, 1, 0): d[0] + epsilon[0] * marginal[0],
+            (1, 2, 0): 1.0,
+            (1, 3, 0): epsilon[0],
+            (2, 2, 1): r[1],
+            (2, 3, 0): epsilon[0] * r[1],
+            (2, 1, 1): d[1] + epsilon[0] * marginal[0],
+            (3, 2, 1): 1.0,
+            (3, 3, 0): epsilon[0],
+        },
+    ],
+    "quotient": [
+        lambda moment: [moment[0] / moment[1], moment[2] / moment[3]],
+        lambda moment: {
+            (0, 0, 0): np.power(moment[1], -1.0),
+            (0, 0, 1): -np.power(moment[1], -2.0) * moment[0],
+            (1, 0, 2): np.power(moment[3], -1.0),
+            (1, 0, 3): -np.power(moment[3], -2.0) * moment[2],
+        },
+    ],
+    # The master equation of one node: the rates k are constant, r vary, and `on` switches each jump.
+    "flux": [
+        lambda on, k, r, p: [on[1] * p[1] * r[1] - on[0] * p[0] * r[0], on[0] * p[0] * r[0] - on[1] * p[1] * r[1]],
+        lambda on, k, r, p: {
+            (0, 3, 0): -on[0] * r[0],
+            (0, 3, 1): on[1] * r[1],
+            (0, 2, 0): -on[0] * p[0],
+            (0, 2, 1): on[1] * p[1],
+            (1, 3, 0): on[0] * r[0],
+            (1, 3, 1): -on[1] * r[1],
+            (1, 2, 0): on[0] * p[0],
+            (1, 2, 1): -on[1] * p[1],
+        },
+    ],
+    "counted_flux": [
+        lambda on, k, r, p, copies: [
+            copies[1] * on[1] * p[1] * r[1] - copies[0] * on[0] * p[0] * r[0],
+            copies[0] * on[0] * p[0] * r[0] - copies[1] * on[1] * p[1] * r[1],
+        ],
+        lambda on, k, r, p, copies: {
+            (0, 3, 0): -copies[0] * on[0] * r[0],
+            (0, 3, 1): copies[1] * on[1] * r[1],
+            (0, 2, 0): -copies[0] * on[0] * p[0],
+            (0, 2, 1): copies[1] * on[1] * p[1],
+            (1, 3, 0): copies[0] * on[0] * r[0],
+            (1, 3, 1): -copies[1] * on[1] * r[1],
+            (1, 2, 0): copies[0] * on[0] * p[0],
+            (1, 2, 1): -copies[1] * on[1] * p[1],
+        },
+    ],
+}
 
 
-def _balance(r, p):
-    """Gain minus loss for each state of one moving node: r[jump] are its rates, p[state] the density."""
-    return [
-        p[1] * r[1] - p[0] * r[0],
-        p[0] * r[0] - p[1] * r[1],
-    ]
+def _system():
+    """The class, on the runtime of this FORMAT. A later hcme derives it again from the MODEL and the METHOD."""
+    from hcme._runtime.average_system import AverageSystem
+    from hcme._runtime.backends.numpy_kernel import Formula, NumpyKernel
+    from hcme._runtime.rates.process import Process
+    from hcme._sets.average import AverageSet, Role
+    from hcme._sets.growth import Shape
+
+    class _Kernel(NumpyKernel):
+        formulas = {name: Formula(*functions) for name, functions in _FORMULAS.items()}
+
+    class System(AverageSystem):
+        """Cavity closure, level 1, average over random regular graphs of degree 3."""
+
+        method = "cavity closure, level 1, average over random regular graphs of degree 3"
+        process = Process(
+            name="glauber",
+            states=STATES,
+            jumps=((0, 1), (1, 0)),
+            parameters={"T": 2.0},
+            node={"h": 0},
+            edge={"weight": 1},
+            member={},
+            observables=OBSERVABLES,
+            sum_count=1,
+            varying=(0, 1),
+            moments=4,
+            uses_degree=False,
+            nonlinear=(0, 1),
+            nonlinear_sums=(0,),
+            timed=False,
+            timed_sums=False,
+            timed_observables=False,
+            entangled=False,
+            timed_names=(),
+            sum_names=("weight",),
+            stepped_names=(),
+            of_neighbours=(),
+            flows={},
+            series_ranges={},
+            epsilon=1e-12,
+            summands=_summands,
+            rates=_rates,
+            drives=_drives,
+            node_observables=_node_observables,
+            edge_observables=_edge_observables,
+            group_summands=_group_summands,
+            group_observables=_group_observables,
+        )
+        _kernel_type = _Kernel
+        _degree = 3
+        _sets = (
+            AverageSet(
+                shape=Shape(parents=(-1, 0), inner=frozenset(), centres=2, frozen=True),
+                roles=(Role(axis=1, count=1),),
+            ),
+            AverageSet(
+                shape=Shape(parents=(-1,), inner=frozenset(), centres=1, frozen=False),
+                roles=(Role(axis=0, count=1),),
+            ),
+        )
+
+    return System
 
 
-def _weight(d, marginal, epsilon):
-    """A donor's weight. Where it vanishes, its marginal without the conditioning takes over."""
-    return d + epsilon * marginal
-
-
-def _quotient(rated, total):
-    """A closed rate, from the sum of true rates times weights and the sum of the weights."""
-    return rated / total
-
-
-class _Kernel(NumpyKernel):
-    jumps = ((0, 1), (1, 0))
-    balance = staticmethod(_balance)
-    weight = staticmethod(_weight)
-    quotient = staticmethod(_quotient)
-
-
-# ----------------------------------------------------------------------------------------------------------------------
-# The method
-# ----------------------------------------------------------------------------------------------------------------------
-
-_PROCESS = Process(
-    name="glauber",
-    states=STATES,
-    jumps=((0, 1), (1, 0)),
-    parameters={"T": 2.0},
-    node={"h": 0},
-    edge={"weight": 1},
-    member={},
-    observables=OBSERVABLES,
-    linear=(),
-    nonlinear=(0, 1),
-    nonlinear_sums=(0,),
-    timed=False,
-    timed_sums=False,
-    timed_observables=False,
-    entangled=False,
-    timed_names=(),
-    sum_names=("weight",),
-    of_neighbours=(),
-    flows={},
-    series_ranges={},
-    epsilon=1e-12,
-    summands=_summands,
-    rates=_rates,
-    drives=_drives,
-    node_observables=_node_observables,
-    edge_observables=_edge_observables,
-    group_summands=_group_summands,
-    group_observables=_group_observables,
-)
-
-
-class System(AverageSystem):
-    """Cavity closure, level 1, average over random regular graphs of degree 3."""
-
-    process = _PROCESS
-    method = "cavity closure, level 1, average over random regular graphs of degree 3"
-    _kernel_type = _Kernel
-    _degree = 3
-    _sets = (
-        AverageSet(
-            shape=Shape(parents=(-1, 0), inner=frozenset(), centres=2, frozen=True),
-            roles=(Role(axis=1, count=1),),
-        ),
-        AverageSet(
-            shape=Shape(parents=(-1,), inner=frozenset(), centres=1, frozen=False),
-            roles=(Role(axis=0, count=1),),
-        ),
-    )
+_GROUP_LEVELS = (1,)
+System = link(globals())

@@ -21,12 +21,12 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex 
 def variables_of(system, states):
     """A key for each entry of the state vector: the frozen vertex and state, and the moving ones."""
     plan, keys = system._engine.plan, []
-    for batch, block in plan.block_of.items():
-        cases, frozen = joint_states(plan.q, block.axes).T.tolist(), int(block.frozen)
+    for batch in plan.densities_of:
+        cases, frozen = joint_states(plan.q, len(batch.shape.parents)).T.tolist(), int(batch.shape.frozen)
         table = [
             [(v, states[s]) for v, s in zip(vertices, case)] for vertices in batch.vertices.tolist() for case in cases
         ]
-        order = interleave(np.arange(len(table)).reshape(len(batch), -1), plan.lanes)
+        order = interleave(np.arange(len(table)).reshape(len(batch), -1), plan.sizes.lanes)
         keys += [(tuple(table[i][:frozen]), frozenset(table[i][frozen:])) for i in order]
     return keys
 

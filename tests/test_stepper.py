@@ -90,6 +90,8 @@ def test_a_hub_does_not_set_the_step():
     system = hcme.generate("sis", closure="conditional", level=1).System(graph, beta=1)
     calls, inner, y0 = [], system._rhs, system.initial({"S": 0.9, "I": 0.1})
     system._rhs = lambda *arguments: calls.append(1) or inner(*arguments)
+    stages = system._engine.stages
+    system._engine.stages = lambda *arguments: calls.extend([1] * 6) or stages(*arguments)
     ours = system.solve(y0, [0.3, 1, 4, 8])
     work = len(calls)
     assert_allclose(ours.marginals, system.solve(y0, ours.t, method="RK45", rtol=1e-7).marginals, atol=2e-6)

@@ -86,6 +86,7 @@ def generate(
     output: str | os.PathLike[str] | None = None,
     bare: bool = False,
     loops: bool = False,
+    linked: bool = False,
 ) -> "Module":
     """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
 
@@ -99,13 +100,15 @@ def generate(
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
     defined = define(model)
+    check_form(bare, linked)
     if bare:
         _check_neighbours(defined, method)
         if output is not None:
             write_bare(defined, method, command_line(model, method, shape, Path(output), "--bare"), Path(output))
         return cast("Module", execute(_emitted("bare.bare_source", defined, method, ".py", "", "hcme.generate")))
     if output is not None:
-        write_module(defined, method, command_line(model, method, shape, Path(output)), backend, Path(output))
+        command = command_line(model, method, shape, Path(output), *["--linked"] * linked)
+        write_module(defined, method, command, backend, Path(output), linked)
         backend = BACKEND_OF[Path(output).suffix]
     check_method(defined, method)
     return cast("Module", build(defined, method, backend))
@@ -178,6 +181,11 @@ def solve(
     return system.solve(system.initial(init, exceptions), times, **options)
 
 
+def check_form(bare: bool, linked: bool) -> None:
+    if bare and linked:
+        raise ValueError("a bare module needs no runtime, so it cannot be linked; give --bare or --linked")
+
+
 def check_method(model: Definition, method: Method) -> None:
     _check_neighbours(model, method)
     if method.degrees:
@@ -198,16 +206,33 @@ def _check_neighbours(model: Definition, method: Method) -> None:
         )
 
 
+class _Kernels:
+    """A model's compiled kernel. Its derivatives are compiled when they are first used."""
+
+    def __init__(self, model: Definition) -> None:
+        self._model = model
+        self._extensions = {"value": extension(_emitted("code.kernel_source", model, "value"))}
+        self.Compiled = self._extensions["value"].Compiled
+
+    def routines(self, mode: str) -> int:
+        """The address of the routines of the mode "tangent" or "transpose"."""
+        if mode not in self._extensions:
+            self._extensions[mode] = extension(_emitted("code.kernel_source", self._model, mode))
+        return int(self._extensions[mode].routines(mode))
+
+    def __repr__(self) -> str:
+        return self._extensions["value"].__name__
+
+
 def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
     preset = {}
     if backend != "numpy":
         try:
-            preset["_extension"] = extension(_emitted("code.kernel_source", model))
+            preset["_kernels"] = _Kernels(model)
         except NoCompiler as error:
             notify(f"{error}, so the slower NumPy back end runs")
-    module = execute(
-        _emitted("code.module_source", model, method, "linked" if preset else "numpy", "", False), **preset
-    )
+    source = _emitted("code.module_source", model, method, "cached" if preset else "numpy", "", True)
+    module = execute(source, **preset)
     module.System._recipe = build, model, method, "cython" if preset else "numpy"
     return module
 
@@ -225,7 +250,7 @@ def build_simulator(model: Definition) -> ModuleType:
 
 
 def write_module(
-    model: Definition, method: Method, command: str, backend: str | None, path: Path, alone: bool = True
+    model: Definition, method: Method, command: str, backend: str | None, path: Path, linked: bool = False
 ) -> None:
     written = BACKEND_OF.get(path.suffix)
     if written is None or backend not in (None, written):
@@ -237,7 +262,9 @@ def write_module(
         raise ValueError(f"cannot write {path}: a Cython module's name has only ASCII letters, digits and _")
     check_writable(path)
     check_method(model, method)
-    source = _emitted("code.module_source", model, method, "inline" if written == "cython" else "numpy", command, alone)
+    source = _emitted(
+        "code.module_source", model, method, "inline" if written == "cython" else "numpy", command, linked
+    )
     write_text(path, source)
     if written == "cython":
         binary = compile_extension(source, path.stem)

@@ -57,15 +57,17 @@ def derive(**options: Any) -> None:
 @click.command()
 @shared.group(shared.model, shared.method, shared.ensemble, shared.backend)
 @click.option("--bare", is_flag=True, help="Only an ensemble's ODEs and their Jacobian, as .py, .c or .m.")
+@click.option("--linked", is_flag=True, help="A short module, which imports the runtime from hcme.")
 @click.option(
     "-o", "--output", type=shared.PATH, metavar="FILE", help=".py for NumPy, .pyx for Cython.  [default: MODEL_cmeZ.py]"
 )
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
-    from .._driver import choose_method, command_line, write_bare, write_module
+    from .._driver import check_form, choose_method, command_line, write_bare, write_module
     from .inputs import read_model
 
     method = choose_method(**given(options, *METHOD))
+    check_form(options["bare"], options["linked"])
     kind = "loops" if method.loops else "cme" if method.closure == "cavity" else method.closure
     suffix = ".pyx" if options["backend"] == "cython" else ".py"
     path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
@@ -73,7 +75,8 @@ def generate(**options: Any) -> None:
     if options["bare"]:
         write_bare(model, method, command_line(*words, "--bare"), path)
     else:
-        write_module(model, method, command_line(*words), options["backend"], path)
+        command = command_line(*words, *["--linked"] * options["linked"])
+        write_module(model, method, command, options["backend"], path, options["linked"])
     click.echo(f"hcme: wrote {path}", err=True)
 
 
@@ -82,15 +85,14 @@ def generate(**options: Any) -> None:
 def info(**options: Any) -> None:
     """Show the sets, the number of ODEs and the memory of a run, without building it."""
     from .._driver import check_method, choose_method, method_on
-    from .._model.files import define
-    from .._model.model import from_toml
+    from .._model.files import define_text
     from .._report.overview import overview_of_average, overview_on_graph
     from .._sets.hub_rules import check_hubs
     from .._truth.setting import rates_on
     from .inputs import read_graph, read_model
 
     module = open_module(options)
-    model = define(from_toml(module.MODEL, "")) if module else read_model(options["model"])
+    model = define_text(module.MODEL) if module else read_model(options["model"])
     method = choose_method(**given(options, *METHOD))
     check_method(model, method)
     if (graph := read_graph(model, options)) is None:

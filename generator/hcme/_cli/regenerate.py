@@ -15,7 +15,9 @@ def regenerate(folder: Path) -> None:
         for level, ensemble in METHODS:
             method = choose_method(level=level, ensemble=ensemble)
             path = folder / f"{model}_cme{level}{'_regular3' if ensemble else ''}.py"
-            write_module(define(model), method, command_line(model, method, "chain", path), None, path, alone=False)
+            write_module(
+                define(model), method, command_line(model, method, "chain", path, "--linked"), None, path, True
+            )
             derive(model, level=level, ensemble=ensemble).write(path.with_suffix(".tex"))
     for model, suffix in BARE:
         generate(model, ensemble="regular:3", bare=True, output=folder / f"{model}_cme2_regular3_bare{suffix}")

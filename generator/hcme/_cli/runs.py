@@ -43,16 +43,18 @@ def open_module(options: dict[str, Any]) -> Any:
 
 
 def open_system(options: dict[str, Any], needs: str = "solve", varied: Any = None) -> tuple[Any, Any, dict[str, Any]]:
-    """The System, its start and the setting. A module from before the method that it `needs` is generated anew."""
+    """The System, its start and the setting. An older module is generated anew, unless it `needs` only to solve."""
     from .._driver import generate, system_of
-    from .._model.files import define
-    from .._model.model import from_toml
+    from .._formats import MODULE_FORMAT
+    from .._model.files import define_text
     from .inputs import note_clustering, note_extinction
 
     module = open_module(options)
-    model, graph, setting = _prepare(options, module and define(from_toml(module.MODEL, "")))
-    if module and not hasattr(module.System, needs):
-        module, options["hubs"] = None, options["hubs"] or "independent"
+    model, graph, setting = _prepare(options, module and define_text(module.MODEL))
+    if module and needs != "solve" and module.FORMAT < MODULE_FORMAT:
+        if module.FORMAT == 1:
+            options["hubs"] = options["hubs"] or "independent"
+        module = None
     module = module or generate(model, **given(options, *METHOD, "backend"))
     note_clustering(graph, options)
     limits = (options[name] for name in ("max_degree", "threads", "hubs"))

@@ -13,7 +13,7 @@ import sympy
 from .._sets.growth import Shape
 from .._sets.regular import Donor, Placed, RegularTree, Walk, interchangeable
 from .chapters import Chapter, Closure
-from .dynamics import balance, closed_rate
+from .method import balance, closed_rate
 from .notation import At, Glyph, closed_letter, density, equation, evolution, rate, total
 
 OTHER = Glyph(r"\sigma'")

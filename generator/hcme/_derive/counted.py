@@ -4,7 +4,7 @@ import sympy
 
 from .chapters import Chapter, Closure
 from .compact import OTHER, around, jumps_of, node_rate, sigma
-from .dynamics import closed_rate
+from .method import closed_rate
 from .notation import Glyph, density, equation, evolution, rate, total
 
 _HUB, _NAMED, _LEAF, _COUNTS = sigma("i"), sigma("j"), Glyph(r"\sigma"), Glyph(r"\mathbf{n}")

@@ -1,40 +1,20 @@
-"""The master equation of one moving node and the closure's quotient, and the structure of a model's rates.
-
-Every printing of a derivation, as a document or as code, starts from the formulas here.
-"""
+"""The structure of a model's rates: their sums over the neighbours, and which are constant, linear or neither."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress, permutations
 
 import sympy
 
 from .._model.definition import Definition, Flow, Formula
 from .._names import GROUP_SIZE
+from . import method
 from .expressions import Scope, build, symbol
-from .functions import Choice, GroupProduct, GroupTotal, Lookup, Unequal
+from .functions import Binomial, Choice, Comparison, Extreme, GroupProduct, GroupTotal, Lookup, Remainder, Unequal
 from .notation import TIME
 
-EPSILON = sympy.Rational(1, 10**12)
 SUMS = sympy.IndexedBase(sympy.Dummy("sums"))
-
-
-def balance(state: object, jumps: Sequence[tuple[object, object]], flux: Callable[..., sympy.Expr]) -> sympy.Expr:
-    """What the jumps of one node add to the probability of `state`: the fluxes into it, less those out of it."""
-    gain = [flux(source, target) for source, target in jumps if target == state]
-    loss = [flux(source, target) for source, target in jumps if source == state]
-    return sympy.Add(*gain) - sympy.Add(*loss)
-
-
-def donor_weight(donor: sympy.Expr, marginal: sympy.Expr, epsilon: sympy.Expr = EPSILON) -> sympy.Expr:
-    """Where the donor vanishes, its marginal over the nodes that are not kept takes over."""
-    return donor + epsilon * marginal
-
-
-def closed_rate(total: Callable[[sympy.Expr], sympy.Expr], rate: sympy.Expr) -> sympy.Expr:
-    """The mean of `rate`, where `total` sums its argument times the donor over the nodes that are not kept."""
-    return total(rate) / total(sympy.S.One)
 
 
 @dataclass(frozen=True)
@@ -78,6 +58,16 @@ class Dynamics:
     def linear(self) -> tuple[int, ...]:
         """Those that are neither nonlinear nor deaf to the neighbours."""
         return tuple(jump for jump, rate in enumerate(self.rates) if rate.has(SUMS) and _is_linear(rate))
+
+    @cached_property
+    def varying(self) -> tuple[int, ...]:
+        """The jumps whose rates can differ between nodes or states. A row of rates has at least one entry."""
+        everywhere = {*self.model.parameters, "t"}
+        jumps = range(len(self.jumps))
+        alike = [
+            jump for jump in jumps if not self.rates[jump].has(SUMS) and {*names_in([self.rates[jump]])} <= everywhere
+        ]
+        return tuple(jump for jump in jumps if jump not in alike or not method.keeps_constants()) or (0,)
 
     @property
     def nonlinear_sums(self) -> tuple[int, ...]:
@@ -215,3 +205,11 @@ def analyse(model: Definition) -> Dynamics:
         tuple(terms[-1] for terms in summands),
         {name: build(part, scope | of_group, None, of_all) for name, part in parts.items()},
     )
+
+
+def stepped_names(expressions: Sequence[sympy.Expr]) -> tuple[str, ...]:
+    """The names on which the expressions depend through a comparison, a step or a kink."""
+    rough = Comparison, Extreme, Remainder, Binomial, Lookup, sympy.Abs, sympy.sign, sympy.floor, sympy.ceiling
+    parts = [part for each in expressions for part in each.atoms(*rough)]
+    conditions = [choice.args[0] for each in expressions for choice in each.atoms(Choice)]
+    return names_in([*parts, *conditions])

@@ -13,8 +13,9 @@ import sympy
 from .._sets.orbits import Orbits
 from .._sets.regular import Donor, Placed, RegularTree, Walk, interchangeable, step
 from .chapters import Chapter, Closure
-from .dynamics import Dynamics, balance, closed_rate, state_values
+from .dynamics import Dynamics, state_values
 from .expressions import Scope, build, symbol
+from .method import balance, closed_rate
 from .notation import At, Density, Glyph, State, closed_letter, density, equation, evolution, name_tex, rate
 from .rules import constants
 

@@ -5,7 +5,7 @@ import sympy
 from .._sets.regular import Placed, RegularTree, Walk, interchangeable
 from .chapters import Chapter, Closure
 from .compact import DONORS, OTHER, OUTER, Writer, around, jumps_of, marked, node_rate, sigma
-from .dynamics import closed_rate
+from .method import closed_rate
 from .notation import Glyph, closed_letter, density, equation, evolution, rate, total
 
 _ALL, _KEPT = sigma(r"\mathcal{A}"), sigma(rf"\mathcal{{K}} \setminus {OUTER}")

@@ -10,7 +10,7 @@ from sympy.utilities.lambdify import implemented_function
 from .._names import unknown
 from .functions import Lookup
 from .notation import TIME
-from .program import Program
+from .written_out import WrittenOut
 
 
 class ODE:
@@ -28,7 +28,7 @@ class ODE:
 
     t = TIME
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: WrittenOut) -> None:
         self._program, self.variables = program, list(program.variables)
         self.parameters = {sympy.Symbol(name): value for name, value in program.dynamics.model.defaults.items()}
         self.closed_rates: dict[sympy.Symbol, sympy.Expr] = {}

@@ -11,7 +11,7 @@ import sympy
 
 from .chapters import Chapter, Closure
 from .compact import OTHER, jumps_of, sigma, unit
-from .dynamics import closed_rate
+from .method import closed_rate
 from .notation import At, Glyph, closed_letter, density, equation, evolution, rate, total
 
 LEAF, REST, BEYOND = Glyph(r"\sigma"), Glyph(r"\mathbf{m}"), Glyph(r"\mathbf{n}")

@@ -4,8 +4,8 @@ import sympy
 
 from .chapters import Chapter, Closure
 from .compact import OTHER, jumps_of, node_rate, sigma
-from .dynamics import closed_rate
 from .functions import Equal
+from .method import closed_rate
 from .notation import Glyph, density, equation, evolution, rate, total
 
 

@@ -9,9 +9,9 @@ import sympy
 
 from .._derive.chapters import Chapter
 from .._derive.compact import DONORS
-from .._derive.dynamics import EPSILON
 from .._derive.functions import Comparison
 from .._derive.hierarchy import TYPICAL_DEGREE, Equations
+from .._derive.method import EPSILON
 from .._derive.notation import name_tex, styled
 from .._sets.trees import Tree
 from .blocks import Block, Verbatim, displayed, paragraph

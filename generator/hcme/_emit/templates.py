@@ -5,6 +5,7 @@ from typing import Any
 
 import jinja2
 
+from .._lower.printers import Code
 from .literals import literal
 
 
@@ -19,6 +20,8 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters["literal"] = literal
+    environment.filters["code"] = Code
+    environment.filters["suffixed"] = lambda text, suffix: text + suffix
     # Nothing in a user's text may close a C comment, or join the next line to it.
     environment.filters["c_comment"] = lambda text: text.replace("*/", "* /").replace("/*", "/ *").replace("??", "? ?")
     return environment

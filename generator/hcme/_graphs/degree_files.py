@@ -40,7 +40,11 @@ def read_degree_file(path: Path) -> DegreeFile | None:
     table = read_table(path, text, 0)
     # R and pandas write a plain vector under these headings, beside the numbers of its rows.
     first = {",x": 1, ",0": 0}.get(",".join(table.rows[0]))
-    if first is not None and table.cells(0)[1:] == [str(first + row) for row in range(len(table.rows) - 1)]:
+    if (
+        first is not None
+        and len(table.rows) > 1
+        and table.cells(0)[1:] == [str(first + row) for row in range(len(table.rows) - 1)]
+    ):
         table = table.below(1).without_first_column()
     try:
         sheet = sheet_of(_upright(table), _DEGREE)

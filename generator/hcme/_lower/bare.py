@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from .._derive.program import Line, Program, differential
+from .._derive.written_out import Line, WrittenOut, differential
 from .names import identifiers
 from .printers import ArrayPrinter, CPrinter, MatlabPrinter
 
@@ -33,8 +33,8 @@ class Function:
     results: list[tuple[str, str]]
 
 
-def lower_bare(program: Program, suffix: str, stem: str, cite: Cite) -> dict[str, Any]:
-    model, variables, ledger = program.dynamics.model, program.variables, program.ledger
+def lower_bare(program: WrittenOut, suffix: str, stem: str, cite: Cite) -> dict[str, Any]:
+    model, variables, terms = program.dynamics.model, program.variables, program.terms
     chances = [sympy.Symbol(f"share of {state}") for state in program.states]
     varying = [*variables, *(line.name for line in program.lines if line.kind != "true")]
     changes = {symbol: sympy.Symbol(f"d {symbol}") for symbol in varying}
@@ -60,7 +60,7 @@ def lower_bare(program: Program, suffix: str, stem: str, cite: Cite) -> dict[str
         return Function(*unpacked, sections, list(zip(map(spell, results), comments)))  # type: ignore[call-arg,arg-type]
 
     names, observed = [spelled[variable.name] for variable in variables], list(program.observed.values())
-    cited = [f"{name} {cite(ledger.set_of(v)) if v < ledger.size else ''}".strip() for v, name in enumerate(names)]
+    cited = [f"{name} {cite(terms.set_of(v)) if v < terms.size else ''}".strip() for v, name in enumerate(names)]
     lines = program.needed(program.changes)
     tangents = [Line(changes[it.name], differential(it.value, changes), "change") for it in lines if it.kind != "true"]
     rows = [differential(change, changes) for change in program.changes]

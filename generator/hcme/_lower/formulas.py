@@ -1,54 +1,17 @@
-"""What the kernel, the runtime and the simulator are told of a model."""
+"""What the runtime and the simulator are told of a model."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
-from .._derive.dynamics import EPSILON, SUMS, Dynamics, balance, closed_rate, donor_weight, names_in
+from .._derive import method
+from .._derive.dynamics import SUMS, Dynamics, names_in, stepped_names
 from .._derive.notation import TIME
+from .._derive.operations import formulas
 from .._names import NEIGHBOURS
 from .names import identifiers
 from .printers import Code, CPrinter, IntervalPrinter, NumpyPrinter
-
-
-@dataclass(frozen=True)
-class KernelFormulas:
-    """All that a kernel knows of a model. The formulas are plain arithmetic, the same in C and NumPy.
-
-    `averages` says how a hub averages each jump's rate, and `listening` in which states it depends on the neighbours.
-    """
-
-    q: int
-    jumps: tuple[tuple[int, int], ...]
-    averages: list[str]
-    listening: set[int]
-    balance: list[Code]
-    weight: Code
-    quotient: Code
-
-
-def lower_kernel(dynamics: Dynamics) -> KernelFormulas:
-    spell, r, p = CPrinter(), sympy.IndexedBase("r"), sympy.IndexedBase("p")
-    d, marginal, rated, total, rate = sympy.symbols("d marginal rated total rate")
-
-    def flux(source: int, target: int) -> sympy.Expr:
-        return r[dynamics.jumps.index((source, target))] * p[source]
-
-    nonlinear = dynamics.nonlinear
-    averages = [
-        "ladder" if jump in nonlinear else "linear" if value.has(SUMS) else "constant"
-        for jump, value in enumerate(dynamics.rates)
-    ]
-    return KernelFormulas(
-        dynamics.q,
-        dynamics.jumps,
-        averages,
-        {source for (source, _), kind in zip(dynamics.jumps, averages) if kind != "constant"},
-        [spell(balance(state, dynamics.jumps, flux)) for state in range(dynamics.q)],
-        spell(donor_weight(d, marginal, sympy.Symbol("epsilon"))),
-        spell(closed_rate(lambda summand: rated if summand == rate else total, rate)),
-    )
 
 
 @dataclass(frozen=True)
@@ -99,7 +62,10 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "edge": dict(model.edge),
             "member": dict(model.member),
             "observables": Code("OBSERVABLES"),
-            "linear": dynamics.linear,
+            "sum_count": len(dynamics.summands),
+            "varying": dynamics.varying,
+            "moments": len(formulas(dynamics)["weigh"].results),
+            "uses_degree": bool({"degree", NEIGHBOURS} & {*names_in([*dynamics.rates, *terms])}),
             "nonlinear": dynamics.nonlinear,
             "nonlinear_sums": dynamics.nonlinear_sums,
             "timed": dynamics.timed,
@@ -108,10 +74,11 @@ def lower_process(dynamics: Dynamics) -> dict[str, Any]:
             "entangled": dynamics.entangled,
             "timed_names": names_in([*(dynamics.rates if dynamics.entangled else dynamics.drives), *timed_terms]),
             "sum_names": names_in(terms),
+            "stepped_names": stepped_names(terms),
             "of_neighbours": tuple(name for name in names_in([*terms, *observed]) if name in of_neighbours),
             "flows": dynamics.flows,
             "series_ranges": dynamics.series_ranges,
-            "epsilon": float(EPSILON),
+            "epsilon": float(method.EPSILON),
         },
     }
 

@@ -75,8 +75,11 @@ class _Printer(StrPrinter):
         signed = [(" - ", -term) if term.as_coeff_Mul()[0].is_negative else (" + ", term) for term in others]
         return self._print(first) + "".join(sign + self.parenthesize(term, PRECEDENCE["Add"]) for sign, term in signed)
 
+    def is_last(self, factor: sympy.Expr) -> bool:
+        return factor in self.last
+
     def _print_Mul(self, expression: sympy.Mul) -> str:
-        factors = sorted(expression.args, key=lambda factor: (not factor.is_number, factor in self.last))
+        factors = sorted(expression.args, key=lambda factor: (not factor.is_number, self.is_last(factor)))
         sign = "-" if factors[0] == -1 else ""
         below = [f for f in factors if f.is_Pow and f.exp == -1 and not f.is_number]
         above = [f for f in factors[len(sign) :] if f not in below] or [sympy.S.One]

@@ -40,6 +40,11 @@ def define(model: ModelLike) -> Definition:
     return model if isinstance(model, Definition) else load_model(model)._definition
 
 
+def define_text(text: str) -> Definition:
+    """From a model as a generated module holds it."""
+    return define(from_toml(text, ""))
+
+
 @cache
 def _builtin(name: str) -> Definition:
     return load_model(name)._definition

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._machine import machine_memory
 from .._model.definition import Definition
-from .._runtime.graph_system import check_graph_fits
 from .._runtime.plans.hub_classes import choose_counted, hub_rule
+from .._runtime.plans.on_graphs import check_graph_fits
 from .._runtime.rates.process import Rates
 from .._sets.census import average_memory, census
 from .._sets.degrees import class_bytes, class_odes

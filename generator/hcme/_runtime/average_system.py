@@ -1,7 +1,6 @@
 """The equations averaged over random regular graphs."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,9 +8,12 @@ from .._graphs.objects import by_label, settings_by_label
 from .._sets.average import AverageSet
 from .._sets.network import Graph, Network
 from .._sets.orbits import Orbits
-from .._sets.regular_ledger import RegularLedger
+from .._sets.regular_terms import RegularTerms
 from .._sets.sizes import average_bytes, in_words, require_memory
-from .plans.average_plan import AveragePlan
+from .arguments import Exceptions, Setting, Settings, Start
+from .plans.plan import Plan
+from .plans.regular_plan import RegularPlan
+from .rates.process import Rates
 from .system import BaseSystem
 
 
@@ -26,9 +28,9 @@ class TypicalNode(Graph):
         self.arc_edge = np.zeros(2 * max(degree, 1), dtype=np.int32)
 
 
-def check_alike(parameters: Mapping[str, Any], exceptions: Any = None, start: Any = "") -> None:
+def check_alike(parameters: Settings, exceptions: Exceptions | None = None, start: Start = "") -> None:
     causes = [f"values of {name}" for name, v in parameters.items() if isinstance(v, Mapping) or np.ndim(v)]
-    if by_label(exceptions) or (np.ndim(start) == 2 and len(start) > 1):
+    if by_label(exceptions) or (np.ndim(table := np.asarray(start, dtype=object)) == 2 and len(table) > 1):
         causes.append("starts")
     if causes:
         raise ValueError(
@@ -41,19 +43,33 @@ class AverageSystem(BaseSystem):
     _sets: tuple[AverageSet, ...]
 
     def __init__(
-        self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
+        self, parameters: Settings | None = None, /, *, threads: int | None = None, **keywords: Setting
     ) -> None:
-        """Parameters come as a mapping or as keywords. Results have a single node, "average"."""
+        """Set the parameters of the average. Results have a single node, "average".
+
+        Parameters
+        ----------
+        parameters, **keywords
+            Values by name.
+        threads
+            How many threads to use; by default one for each core. Results do not depend on it.
+        """
         if parameters is not None and not hasattr(parameters, "items"):
             raise ValueError("this module averages over random regular graphs, so it takes no graph")
         check_alike(settings_by_label(parameters) | keywords)
-        rates = self._bind(TypicalNode(self._degree), parameters, keywords, threads=threads)
-        sizes = [(Orbits.of(each.shape, rates.q).count, len(each.shape.parents)) for each in self._sets]
-        needed = sum(average_bytes(orbits, axes, rates.q, len(self.process.jumps)) for orbits, axes in sizes)
-        require_memory(needed, f"{in_words(sum(orbits for orbits, _ in sizes))} ODEs", lambda: "lower the level")
-        self._prepare(AveragePlan(RegularLedger(rates.q, self.process.jumps, self._sets, self._degree), rates, True))
+        self._build(TypicalNode(self._degree), (), parameters, keywords, {"threads": threads})
 
-    def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
-        """The state vector at time zero, from a state or {state: probability}."""
+    def _plan(self, rates: Rates) -> Plan:
+        odes = 0
+        needed = 0.0
+        for each in self._sets:
+            orbits = Orbits.of(each.shape, rates.q).count
+            odes += orbits
+            needed += average_bytes(orbits, len(each.shape.parents), rates.q, len(self.process.jumps))
+        require_memory(needed, f"{in_words(odes)} ODEs", lambda: "lower the level")
+        return RegularPlan(RegularTerms(rates.q, self._sets, self._degree), rates, self._sizes)
+
+    def initial(self, start: Start, exceptions: Exceptions | None = None) -> np.ndarray:
+        """The state vector at time zero, from a state or {state: probability}. There can be no exceptions."""
         check_alike({}, exceptions, start)
         return super().initial(start)

@@ -1,14 +1,13 @@
 """The equations averaged over the configuration model with a given degree distribution."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from .._sets.degree_ledger import DegreeLedger
+from .._sets.degree_terms import DegreeTerms
 from .._sets.degrees import Degrees, check_classes_fit
 from .._sets.network import Graph, Network
+from .arguments import Setting, Settings
 from .plans.average_plan import AveragePlan
+from .plans.plan import Plan
 from .rates.process import Rates
 from .system import BaseSystem
 
@@ -42,13 +41,25 @@ class DegreeSystem(BaseSystem):
     _cavity: bool
 
     def __init__(
-        self, parameters: Mapping[str, Any] | None = None, /, *, threads: int | None = None, **keywords: Any
+        self, parameters: Settings | None = None, /, *, threads: int | None = None, **keywords: Setting
     ) -> None:
-        """Results have a node for each degree. A node quantity also takes {degree: value}, as does a start."""
+        """Set the parameters of the average. Results have a node for each degree.
+
+        Parameters
+        ----------
+        parameters, **keywords
+            Values by name. A node quantity also takes {degree: value}, as does a start.
+        threads
+            How many threads to use; by default one for each core. Results do not depend on it.
+        """
         if parameters is not None and not hasattr(parameters, "items"):
             raise ValueError("this module averages over a degree distribution, so it takes no graph")
-        rates = self._bind(DegreeClasses(self._degrees), parameters, keywords, threads=threads)
+        self._build(DegreeClasses(self._degrees), (), parameters, keywords, {"threads": threads})
+
+    def _plan(self, rates: Rates) -> Plan:
+        process = self.process
         check_neighbours_known(rates)
-        jumps, method = self.process.jumps, (self._level, self._cavity)
-        check_classes_fit(self._degrees, rates.q, len(jumps), *method, bool(self.process.nonlinear))
-        self._prepare(AveragePlan(DegreeLedger(rates.q, jumps, self._degrees, *method), rates, False))
+        check_classes_fit(
+            self._degrees, rates.q, len(process.jumps), self._level, self._cavity, bool(process.nonlinear)
+        )
+        return AveragePlan(DegreeTerms(rates.q, self._degrees, self._level, self._cavity), rates, self._sizes)

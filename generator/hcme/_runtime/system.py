@@ -1,21 +1,26 @@
 """The system of ODEs that a generated module offers."""
 
 import copy
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import closing
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._graphs.objects import settings_by_label
 from .._machine import thread_count
 from .._sets.network import Graph
+from .arguments import Exceptions, Progress, Setting, Settings, Start
 from .backends.engine import Engine
+from .backends.kernel import Kernel
 from .flows import Flows
 from .integration.problem import Problem
 from .integration.stepper import check_times, integrate_to
 from .plans.labels import Labels
 from .plans.plan import Plan
+from .program.program import Sizes
 from .rates.breaks import find_breaks
 from .rates.process import Process, Rates
 from .result import Recorder, Result
@@ -24,13 +29,31 @@ from .steady.autonomous import Autonomous
 from .steady.settling import settle
 from .steady_result import Steady, steady_result
 
-RTOL, ATOL = 1e-6, 1e-9
+RTOL = 1e-6
+ATOL = 1e-9
 
 
 class BaseSystem:
-    """A model's equations with their parameters set.
+    """A model's equations with their parameters set. A generated module's `System` makes one.
 
-    `nodes` and `edges` label the results, `size` counts the ODEs, and `capped` the nodes treated as hubs.
+    Attributes
+    ----------
+    nodes, edges
+        The labels of the results.
+    size
+        The number of ODEs.
+    labels
+        What each entry of a state vector is.
+    capped
+        The number of nodes that are treated as hubs.
+    method
+        The closure and its level, in words.
+
+    Examples
+    --------
+    >>> system = hcme.generate("sis").System("rrg:20,3", beta=0.8)
+    >>> system.solve(system.initial("I"), [0, 1])["I"].shape
+    (2,)
     """
 
     process: Process
@@ -38,48 +61,55 @@ class BaseSystem:
     size: int
     nodes: list[Hashable]
     capped = 0
-    _kernel_type: Any
+    _kernel_type: type[Kernel]
     # For a class that cannot be imported by name: a function and the arguments that make its module again.
-    _recipe: Any = None
+    _recipe: tuple | None = None
     _rates: Rates
     _engine: Engine
     _flows: Flows
-    _settings: dict[str, Any]
+    _settings: dict[str, Setting]
     # What else the constructor was given.
-    _arguments: tuple[Any, ...]
+    _arguments: tuple[object, ...]
     _options: dict[str, Any]
 
-    def _bind(self, graph: Graph, parameters: Any, keywords: dict[str, Any], **options: Any) -> Rates:
+    def _plan(self, rates: Rates) -> Plan:
+        """The sets of this kind of system, lowered to a program."""
+        raise NotImplementedError
+
+    @property
+    def _sizes(self) -> Sizes:
+        process = self.process
+        kernel = self._kernel_type
+        counts = len(process.states), len(process.jumps), len(process.varying), process.moments
+        return Sizes(*counts, kernel.LANES, kernel.TOGETHER)
+
+    def _build(
+        self,
+        graph: Graph,
+        arguments: tuple[object, ...],
+        parameters: Settings | None,
+        keywords: Settings,
+        options: dict,
+    ) -> None:
+        """What every constructor ends with. `arguments` are those that it took before the parameters."""
         settings = copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
         for name, value in options.items():
-            if (
-                value is not None
-                and not isinstance(value, str)
-                and name in self.process.defaults
-                and name not in settings
-            ):
+            is_number = value is not None and not isinstance(value, str)
+            if is_number and name in self.process.defaults and name not in settings:
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
-        self._keep(_settings=settings, _options=options, _rates=Rates(self.process, graph, settings))
-        return self._rates
+        self._keep(_arguments=arguments, _options=options, nodes=list(graph.labels))
+        self._lay_out(Rates(self.process, graph, settings), settings)
 
-    def _prepare(self, plan: Plan, *arguments: Any) -> None:
-        engine = Engine(plan, self._kernel_type(plan, thread_count(self._options["threads"])))
-        engine.check(self._rates)
-        self._keep(_engine=engine, _arguments=arguments)
-        self._keep(nodes=list(self._rates.graph.labels))
-        self._follow_flows()
+    def _lay_out(self, rates: Rates, settings: dict[str, Setting]) -> None:
+        threads = thread_count(self._options["threads"])
+        self._keep(_engine=Engine(self._plan(rates), self._kernel_type, threads))
+        self._use(rates, settings)
 
-    def _follow_flows(self) -> None:
-        """A jump's flux is the gain of its target when no other jump happens."""
-        engine, jumps, shares = self._engine, self.process.jumps, self._rates.graph.node_shares
-        alone = {jump: self._rates.of_jump(jump) for _, counted in self.process.flows.values() for jump in counted}
-
-        def flux(jump: int, t: float, y: np.ndarray) -> float:
-            engine.rhs(alone[jump], t, y, change := np.empty(len(y)))
-            return float((shares * engine.read(change, False).nodes[:, jumps[jump][1]]).sum())
-
-        flows = Flows(self.process, flux)
-        self._keep(_flows=flows, size=engine.plan.size + len(flows.cumulative))
+    def _use(self, rates: Rates, settings: dict[str, Setting]) -> None:
+        """Take rates that the present layout serves."""
+        self._engine.check(rates)
+        flows = Flows(self.process, partial(self._engine.gains, rates))
+        self._keep(_rates=rates, _settings=settings, _flows=flows, size=self._engine.plan.size + len(flows.cumulative))
 
     def _keep(self, **attributes: Any) -> None:
         """Past __setattr__, since a model may use any of our names."""
@@ -90,16 +120,26 @@ class BaseSystem:
             raise AttributeError(f"a System's parameters are fixed; use system.with_parameters({name}=…) for a new one")
         super().__setattr__(name, value)
 
-    def with_parameters(self, parameters: Mapping[str, Any] | None = None, /, **keywords: Any) -> Self:
-        """A System with some parameters changed, which shares this one's sets wherever they stay the same."""
+    def with_parameters(self, parameters: Settings | None = None, /, **keywords: Setting) -> Self:
+        """A System with some parameters changed, which shares this one's sets wherever they stay the same.
+
+        Parameters
+        ----------
+        parameters, **keywords
+            The new values, by name.
+
+        Examples
+        --------
+        >>> hcme.generate("sis", ensemble="regular:3").System(beta=2).with_parameters(mu=3)
+        <System sis(beta=2, mu=3...
+        """
         settings = self._settings | copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
-        rates = Rates(self.process, self._rates.graph, settings)
-        if not self._rates.shares_sets_with(rates):
-            return _restore(type(self), self._arguments, settings, self._options)
-        self._engine.check(rates)
+        rates = Rates(self.process, self._rates.graph, settings, self._rates.separate)
         other = copy.copy(self)
-        other._keep(_settings=settings, _rates=rates)
-        other._follow_flows()
+        if self._rates.shares_layout_with(rates, self._engine.plan.table.laid_out_for):
+            other._use(rates, settings)
+        else:
+            other._lay_out(rates, settings)
         return other
 
     def __copy__(self) -> Self:
@@ -107,7 +147,7 @@ class BaseSystem:
         other._keep(**vars(self))
         return other
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         settings = self._rates.settings | self._settings
         return _restore, (self._recipe or type(self), self._arguments, settings, self._options)
 
@@ -126,21 +166,47 @@ class BaseSystem:
         plan = self._engine.plan
         return Labels(plan.size, lambda variable: plan.label(variable, self._rates), self._flows.cumulative)
 
-    def initial(self, start: Any, exceptions: Mapping[Hashable, Any] | None = None) -> np.ndarray:
+    def initial(self, start: Start, exceptions: Exceptions | None = None) -> np.ndarray:
         """The state vector at time zero, with independent nodes.
 
-        `start` is a state, {state: probability}, or an array [node, state]; `exceptions` gives single nodes their own.
-        """
-        return self._flows.extended(self._engine.plan.product(start_table(self._rates, start, exceptions)))
+        Parameters
+        ----------
+        start
+            A state, {state: probability}, or an array [node, state].
+        exceptions
+            {node: start} for single nodes.
 
-    def _vector(self, y: Any) -> np.ndarray:
+        Examples
+        --------
+        >>> system = hcme.generate("sis").System("rrg:20,3")
+        >>> system.marginals(system.initial("S", {0: "I"}))[:2]
+        array([[0., 1.],
+               [1., 0.]])
+        """
+        return self._flows.extended(self._engine.start(start_table(self._rates, start, exceptions)))
+
+    def _vector(self, y: ArrayLike) -> np.ndarray:
         y = np.ascontiguousarray(y, dtype=float)
         if y.shape != (self.size,):
             raise ValueError(f"a state vector has the shape ({self.size},), not {y.shape}; make one with initial()")
         return y
 
     def rhs(self, t: float, y: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """dy/dt, in the form that scipy.integrate.solve_ivp takes."""
+        """dy/dt, in the form that scipy.integrate.solve_ivp takes.
+
+        Parameters
+        ----------
+        t, y
+            The time and the state vector.
+        out
+            A vector to write the result to.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis", ensemble="regular:3").System(mu=2)
+        >>> system.marginals(system.rhs(0, system.initial("I")))
+        array([[ 2., -2.]])
+        """
         y = self._vector(y)
         if out is None:
             out = np.empty(self.size)
@@ -149,23 +215,52 @@ class BaseSystem:
         return self._rhs(t, y, out)
 
     def _rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
-        self._engine.rhs(self._rates, t, y, out)
-        if self._flows.cumulative:
-            self._flows.accumulate(t, y, out)
+        engine = self._engine
+        flows = self._flows
+        if not flows.cumulative:
+            engine.rhs(self._rates, t, y, out)
+            return out
+        with engine.turn():
+            engine.rhs(self._rates, t, y, out)
+            out[engine.plan.size :] = flows.paces(engine.gains(self._rates, t, y, flows.accumulated, closed=True))
         return out
 
     def marginals(self, y: np.ndarray) -> np.ndarray:
-        """The probabilities [node, state]."""
+        """The probabilities [node, state].
+
+        Parameters
+        ----------
+        y
+            A state vector.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis", ensemble="regular:3").System()
+        >>> system.marginals(system.initial({"S": 0.75, "I": 0.25}))
+        array([[0.75, 0.25]])
+        """
         return self._engine.read(self._vector(y), False).nodes
 
     def pairs(self, y: np.ndarray) -> np.ndarray:
-        """The joint probabilities [edge, source's state, target's state]."""
+        """The joint probabilities [edge, source's state, target's state].
+
+        Parameters
+        ----------
+        y
+            A state vector.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis").System("rrg:20,3")
+        >>> system.pairs(system.initial("I")).shape
+        (30, 2, 2)
+        """
         return np.asarray(self._engine.read(self._vector(y), True).pairs)
 
     def solve(
         self,
         y0: np.ndarray,
-        times: Any,
+        times: ArrayLike,
         *,
         start: float = 0.0,
         rtol: float = RTOL,
@@ -173,23 +268,54 @@ class BaseSystem:
         method: str | None = None,
         nodes: bool = True,
         edges: bool = False,
-        progress: Callable[[float], Any] | None = None,
+        progress: Progress | None = None,
     ) -> Result:
-        """Integrate from t = `start`, and report at `times`. An earlier result's `state` can be the `y0`.
+        """Integrate the equations.
 
-        `method` names one of SciPy's solvers to use instead of the built-in one. `nodes` and `edges` say whether to
-        keep each node's and each edge's probabilities. `progress` is called with the fraction done.
+        Parameters
+        ----------
+        y0
+            The state vector from `initial`, or an earlier result's `state`.
+        times
+            When to report, in rising order.
+        start
+            The time of y0.
+        rtol, atol
+            The relative and the absolute error that one step may make in any ODE.
+        method
+            The name of one of SciPy's solvers, to use in place of the built-in one.
+        nodes, edges
+            Whether to keep each node's and each edge's probabilities.
+        progress
+            Is called with the share of the work that is done.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis", ensemble="regular:3").System(beta=0, mu=1)
+        >>> system.solve(system.initial("I"), [0, 1])["I"].round(4)
+        array([1.    , 0.3679])
         """
-        times, y0 = check_times(times), self._finite(y0)
-        if not 0 <= start <= times[0]:
-            raise ValueError(f"the start must be from 0 to the first of the times, {times[0]:g}, not {start!r}")
-        self.process.note_series(start, times[-1])
+        times = self._checked_times(times, start)
+        y0 = self._finite(y0)
         recorder = Recorder(self._rates, times, nodes, edges, self._flows)
-        plan, read = self._engine.plan, self._engine.read
-        breaks = find_breaks(self._rates, (part for table in plan.tables for part in table.parts()), start, times[-1])
-        problem = Problem(self._rhs, self._engine.kernel, breaks, 0 if self.process.flows else plan.read_from)
+        problem = self._problem(start, times[-1])
         with closing(integrate_to(problem, y0, float(start), times, method, rtol, atol, progress)) as states:
-            return recorder.gather(states, read, 10 * (rtol + atol), self.capped)
+            return recorder.gather(states, self._engine.read, 10 * (rtol + atol), self.capped)
+
+    def _checked_times(self, times: ArrayLike, start: float) -> np.ndarray:
+        checked = check_times(times)
+        if not 0 <= start <= checked[0]:
+            raise ValueError(f"the start must be from 0 to the first of the times, {checked[0]:g}, not {start!r}")
+        self.process.note_series(start, checked[-1])
+        return checked
+
+    def _problem(self, start: float, end: float) -> Problem:
+        engine = self._engine
+        breaks = find_breaks(self._rates, (block.cases for block in engine.plan.table.blocks), start, end)
+        read_from = 0 if self.process.flows else engine.plan.read_from
+        in_kernel = not (self.process.timed or self._flows.cumulative)
+        stages = partial(engine.stages, self._rates) if in_kernel else None
+        return Problem(self._rhs, engine.kernel, breaks, read_from, stages)
 
     def steady(
         self,
@@ -199,19 +325,40 @@ class BaseSystem:
         atol: float = ATOL,
         nodes: bool = True,
         edges: bool = False,
-        progress: Callable[[float], Any] | None = None,
+        progress: Progress | None = None,
     ) -> Steady:
-        """The steady state that y0 leads to. The tolerances are for the way there; `progress` is called often."""
+        """The steady state that a start leads to.
+
+        Parameters
+        ----------
+        y0
+            The state vector to start from.
+        rtol, atol
+            The tolerances of the steps on the way there.
+        nodes, edges
+            Whether to keep each node's and each edge's probabilities.
+        progress
+            Is called often, with a guess at the share of the work that is done.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis", level=1, ensemble="regular:3").System(beta=1, mu=1)
+        >>> round(float(system.steady(system.initial("I"))["I"]), 4)
+        0.6
+        """
         state, counted = settle(Autonomous(self, progress), self._finite(y0), rtol, atol)
         return steady_result(self, state.y, state.growth, counted, nodes, edges)
 
-    def _finite(self, y0: Any) -> np.ndarray:
-        if not np.isfinite((y0 := self._vector(y0)).sum()):
+    def _finite(self, y0: ArrayLike) -> np.ndarray:
+        vector = self._vector(y0)
+        if not np.isfinite(vector.sum()):
             raise ValueError("the initial state vector is not finite")
-        return y0
+        return vector
 
 
-def _restore(kind: Any, arguments: tuple[Any, ...], settings: dict[str, Any], options: dict[str, Any]) -> Any:
+def _restore(kind: type | tuple, arguments: tuple[object, ...], settings: Settings, options: dict) -> BaseSystem:
+    """A System from its pickle. `kind` is its class, or its `_recipe`."""
     if isinstance(kind, tuple):
-        kind = kind[0](*kind[1:]).System
+        make, *given = kind
+        return make(*given).System(*arguments, settings, **options)
     return kind(*arguments, settings, **options)

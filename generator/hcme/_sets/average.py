@@ -6,7 +6,7 @@ from .growth import Shape
 
 
 @dataclass(frozen=True)
-class Loan:
+class DonorShare:
     """A donor's share in a closed rate. The donor is set number `donor`, where the outer node is `axis`.
 
     The donor's axes `kept` are the receiver's axes `onto`.
@@ -21,11 +21,11 @@ class Loan:
 
 @dataclass(frozen=True)
 class Role:
-    """`count` interchangeable moving nodes, of which `axis` is one. Outer nodes above level 1 have loans."""
+    """`count` interchangeable moving nodes, of which `axis` is one. Outer nodes above level 1 have donors."""
 
     axis: int
     count: int
-    loans: tuple[Loan, ...] = ()
+    donors: tuple[DonorShare, ...] = ()
 
 
 @dataclass(frozen=True)

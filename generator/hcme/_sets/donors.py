@@ -11,7 +11,7 @@ import numpy as np
 from .growth import Batch
 from .network import Network
 from .patterns import Hierarchy
-from .sums import spread
+from .sums import best_of, spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,6 @@ class Donors:
         for column in range(len(view.axes)):
             row, place = np.nonzero(offered == codes[receivers, column][:, None])
             columns[row, column] = place
-        kept = (columns >= 0).sum(axis=1)
-        best = kept == np.maximum.reduceat(kept, np.flatnonzero(np.diff(receivers, prepend=-1)))[receivers]
+        best, _ = best_of(receivers, (columns >= 0).sum(axis=1))
         views = self.view[donors[best]]
         return Matches(view.axes, members[receivers[best]], views, donors[best] - self.first[views], columns[best])

@@ -151,6 +151,10 @@ class Graph:
     def incidence_arc(self) -> np.ndarray:
         return np.argsort(self.arc_incidence)
 
+    def places_of(self, incidences: np.ndarray) -> np.ndarray:
+        """What the terms of a sum are listed by: in a hypergraph the incidences, and otherwise their arcs."""
+        return incidences if self.grouped else self.incidence_arc[incidences]
+
     @cached_property
     def places(self) -> dict[Hashable, int]:
         return {label: place for place, label in enumerate(self.labels)}

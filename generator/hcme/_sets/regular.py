@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .average import AverageSet, Loan, Role
+from .average import AverageSet, DonorShare, Role
 from .donors import Donors
 from .growth import Batch, Shape, grow
 from .network import Network
@@ -84,12 +84,12 @@ class RegularTree:
 
     def _roles(self, placed: Placed) -> list[Role]:
         return [
-            Role(axes[0], len(axes), () if axes[0] in placed.shape.inner else self._loans(placed, axes[0]))
+            Role(axes[0], len(axes), () if axes[0] in placed.shape.inner else self._shares(placed, axes[0]))
             for axes in interchangeable(placed.shape)
         ]
 
-    def _loans(self, placed: Placed, axis: int) -> tuple[Loan, ...]:
-        """Donors that the symmetry makes equal merge into one loan with their joint share."""
+    def _shares(self, placed: Placed, axis: int) -> tuple[DonorShare, ...]:
+        """Donors that the symmetry makes equal merge into one share with their joint share."""
         donors = self.donors(placed, axis)
         roles: dict[Hashable, dict[int, Hashable]] = {}
         numbers: dict[Hashable, int] = {}
@@ -104,7 +104,7 @@ class RegularTree:
             first.setdefault(key, donor)
             copies[key] += 1
         return tuple(
-            Loan(copies[key] / len(donors), d.placed.index, d.axis, d.kept, d.onto) for key, d in first.items()
+            DonorShare(copies[key] / len(donors), d.placed.index, d.axis, d.kept, d.onto) for key, d in first.items()
         )
 
 

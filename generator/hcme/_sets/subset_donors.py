@@ -11,7 +11,7 @@ from .sums import best_of, runs, spread
 
 
 @dataclass(frozen=True)
-class Offers:
+class ChosenDonors:
     """Each is one donor's answer to question number `asker`, in rising order, and has this `share` in the mean.
 
     The jumping node is at `place` in the donor. Its neighbours in question are the mask `heard` there, and the other
@@ -26,8 +26,8 @@ class Offers:
     given: np.ndarray
     known: np.ndarray
 
-    def pick(self, which: np.ndarray, asker: np.ndarray) -> "Offers":
-        return Offers(asker, *(values[which] for values in list(vars(self).values())[1:]))
+    def pick(self, which: np.ndarray, asker: np.ndarray) -> "ChosenDonors":
+        return ChosenDonors(asker, *(values[which] for values in list(vars(self).values())[1:]))
 
 
 class SubsetDonors:
@@ -49,7 +49,7 @@ class SubsetDonors:
         self.usual = self._by_groups()
         self.places, self.groups, self.special = self._by_shared_nodes()
 
-    def _by_stars(self) -> Offers:
+    def _by_stars(self) -> ChosenDonors:
         sets, inner = self.sets, np.flatnonzero(self.inner)
         outer = np.flatnonzero(self.held[sets.nodes] & ~self.inner)
         which, found = _join(sets.nodes[outer], sets.nodes[inner])
@@ -61,15 +61,15 @@ class SubsetDonors:
         own = self.near - sets.bit
         lent = asker, share, place, own[place], kept, given, np.zeros(len(asker), dtype=bool)
         known = inner, np.ones(len(inner)), inner, *[own[inner]] * 3, np.ones(len(inner), dtype=bool)
-        both = Offers(*map(np.append, lent, known))
+        both = ChosenDonors(*map(np.append, lent, known))
         return both.pick(order := np.argsort(both.asker, kind="stable"), both.asker[order])
 
-    def _by_groups(self) -> Offers:
+    def _by_groups(self) -> ChosenDonors:
         groups, sets = self.graph.groups, self.sets
         asker, found = _join(groups.owner[self.incidences], self.holders[0])
         place = sets.find(self.holders[1][found], groups.nodes[self.incidences[asker]])
         none, heard = np.zeros(len(asker), dtype=np.int64), self.group_masks[found] - sets.bit[place]
-        return Offers(asker, 1 / np.bincount(asker)[asker], place, heard, none, none, none > 0)
+        return ChosenDonors(asker, 1 / np.bincount(asker)[asker], place, heard, none, none, none > 0)
 
     def _beside(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each other node in the sets of these places: which place, the key of the two nodes, and its bit."""
@@ -78,7 +78,7 @@ class SubsetDonors:
         which, others = which[apart := others != places[which]], others[apart]
         return which, sets.nodes[places[which]] * sets.universe + sets.nodes[others], sets.bit[others]
 
-    def _by_shared_nodes(self) -> tuple[np.ndarray, np.ndarray, Offers]:
+    def _by_shared_nodes(self) -> tuple[np.ndarray, np.ndarray, ChosenDonors]:
         """Only sets that share a second node with the receiver are looked at, so a hub costs no more than they do."""
         usual, asking = self.usual, np.flatnonzero(~self.held[self.sets.nodes])
         receivers, wanted, given = self._beside(asking)
@@ -91,7 +91,7 @@ class SubsetDonors:
         best, share = best_of(keys := places * len(self.incidences) + usual.asker[offers], np.bitwise_count(kept))
         places, offers, new = places[best], offers[best], np.diff(keys[best], prepend=-1) > 0
         donors = usual.place[offers]
-        special = Offers(
+        special = ChosenDonors(
             np.cumsum(new) - 1, share, donors, usual.heard[offers], kept[best], given[best], donors == places
         )
         return places[new], usual.asker[offers[new]], special

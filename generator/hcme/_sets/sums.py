@@ -1,8 +1,11 @@
-"""Sparse sums, and runs of indices."""
+"""Runs of indices, equal rows, and lists of terms."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+
+# Arrays and numbers that broadcast together, each one column of a list of terms.
+Part = tuple[np.ndarray | float, ...]
 
 
 def spread(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -16,7 +19,7 @@ def runs(keys: np.ndarray) -> np.ndarray:
 
 
 def best_of(askers: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In each run of equal askers, the entries with the highest score, and their equal shares."""
+    """The rule for donors: in each run of equal askers, those that keep the most nodes, and their equal shares."""
     first = runs(askers)
     lengths = np.diff(first, append=len(askers))
     best = scores == np.maximum.reduceat(scores, first).repeat(lengths)
@@ -38,30 +41,16 @@ def places_by_kind(kinds: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else []
 
 
-class Sums:
-    """Sparse rows: row r has the entries `start[r]` to `start[r + 1]` of each column."""
+def columns_of(parts: Sequence[Part], dtypes: str) -> list[np.ndarray]:
+    """The parts as flat columns, in the order of the first column. `dtypes` has a NumPy type code for each."""
+    shapes = [np.broadcast(*part) for part in parts]
+    ends = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
 
-    def __init__(self, size: int, parts: list[tuple[Any, ...]], dtypes: str) -> None:
-        """Each part is (rows, *columns), broadcast together. `dtypes` has a NumPy type code for each column."""
-        shapes = [np.broadcast(*part) for part in parts]
-        ends = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
+    def joined(place: int) -> np.ndarray:
+        column = np.empty(ends[-1], dtypes[place])
+        for part, shape, first, last in zip(parts, shapes, ends, ends[1:]):
+            column[first:last].reshape(shape.shape)[...] = part[place]
+        return column
 
-        def joined(place: int, dtype: str) -> np.ndarray:
-            column = np.empty(ends[-1], dtype)
-            for part, shape, first, last in zip(parts, shapes, ends, ends[1:]):
-                column[first:last].reshape(shape.shape)[...] = part[place]
-            return column
-
-        rows = joined(0, "i")
-        order = np.argsort(rows, kind="stable")
-        self.size, self.counts = size, np.bincount(rows, minlength=size)
-        self.start = np.concatenate([[0], np.cumsum(self.counts)])
-        self.columns = [joined(place, dtype)[order] for place, dtype in enumerate(dtypes, 1)]
-        self.filled = np.flatnonzero(self.counts) if not self.counts.all() else slice(None)
-
-    def total(self, terms: np.ndarray) -> np.ndarray:
-        sums = np.zeros((self.size, *terms.shape[1:]))
-        sums[self.filled] = (
-            terms if self.counts.max(initial=0) <= 1 else np.add.reduceat(terms, self.start[:-1][self.filled])
-        )
-        return sums
+    order = np.argsort(joined(0), kind="stable")
+    return [joined(place)[order] for place in range(len(dtypes))]

@@ -1,6 +1,6 @@
 """The full master equation, as a sparse matrix over the joint states of all nodes."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import reduce
@@ -14,9 +14,8 @@ from .._runtime.integration.problem import NumpyVectors, Problem
 from .._runtime.integration.stepper import check_times, integrate_to
 from .._runtime.plans.plan import Reading
 from .._runtime.rates.breaks import find_breaks
-from .._runtime.rates.group_terms import pairs_within
 from .._runtime.rates.process import Rates
-from .._runtime.rates.star_tables import StarTable
+from .._runtime.rates.tables import star_cases
 from .._runtime.result import Recorder, Result
 from .._runtime.start import start_table
 from .setting import rates_on
@@ -54,7 +53,7 @@ def exact(
     rates.process.note_series(0, times[-1])
     start, equation = start_table(rates, init, exceptions), MasterEquation(rates)
     y0, recorder = equation.flows.extended(reduce(np.kron, start)), Recorder(rates, times, nodes, edges, equation.flows)
-    problem = Problem(equation.rhs, NumpyVectors, find_breaks(rates, equation.tables, 0, times[-1]))
+    problem = Problem(equation.rhs, NumpyVectors(), find_breaks(rates, equation.tables, 0, times[-1]))
     with closing(integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)) as states:
         return replace(recorder.gather(states, equation.read, 10 * (rtol + atol) + 1e-9), state=None)
 
@@ -75,41 +74,43 @@ class MasterEquation:
         shifts = np.array([target - source for source, target in jumps] + [0], dtype=np.int32)
         self.tables, entries, targets, first = [], [], [], 1
         for node, stride in enumerate(strides):
-            self.tables.append(StarTable(rates, np.array([node])))
+            self.tables.append(star_cases(rates, np.array([node])))
             (star,) = rates.graph.stars.rows(np.array([node]))
             case = reduce(lambda case, other: case * q + states[other], star[star != node][::-1], np.zeros_like(joint))
             jump = choices[states[node]]
             entries.append(np.where(jump < 0, 0, first + case[:, None] * len(jumps) + jump))
             targets.append(joint[:, None] + stride * shifts[jump])
-            first += len(self.tables[-1].values)
+            first += self.tables[-1].cases * len(jumps)
         self.entries = np.hstack(entries)
         start = np.arange(len(joint) + 1, dtype=np.int32) * self.entries.shape[1]
         self.matrix = sparse.csc_array(
             (np.empty(self.entries.size), np.hstack(targets).ravel(), start), (len(joint),) * 2
         )
-        self.size, self.flows = len(joint), Flows(rates.process, self.flux)
+        self.size, self.flows = len(joint), Flows(rates.process, self.gains)
+        self._sums: list[np.ndarray] = []
         self.refresh(0.0)
 
     def refresh(self, t: float) -> None:
-        for table in self.tables:
-            table.refresh(self.rates, t)
-        values = np.concatenate([[0.0], *(table.values for table in self.tables)])[self.entries]
+        if self.rates.process.timed_sums or not self._sums:
+            self._sums = [table.sums(self.rates, t) for table in self.tables]
+        tables = [table.rates(self.rates, sums, t).ravel() for table, sums in zip(self.tables, self._sums)]
+        values = np.concatenate([[0.0], *tables])[self.entries]
         self.matrix.data, self.leaving = values.ravel(), values.sum(axis=1)
         process = self.rates.process
         counted = {jump for _, jumps in process.flows.values() for jump in jumps}
         self.jumping = {j: (values * ((self.entries - 1) % len(process.jumps) == j)).sum(axis=1) for j in counted}
         self.time = t
 
-    def flux(self, jump: int, t: float, y: np.ndarray) -> float:
+    def gains(self, t: float, y: np.ndarray, jumps: Sequence[int]) -> list[float]:
         if self.rates.process.timed and t != self.time:
             self.refresh(t)
-        return float(self.jumping[jump] @ y[: self.size]) / self.rates.network.size
+        return [float(self.jumping[jump] @ y[: self.size]) / self.rates.network.size for jump in jumps]
 
     def rhs(self, t: float, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         if self.rates.process.timed:
             self.refresh(t)
         np.subtract(self.matrix @ y[: self.size], self.leaving * y[: self.size], out=out[: self.size])
-        self.flows.accumulate(t, y, out)
+        out[self.size :] = self.flows.paces(self.gains(t, y, self.flows.accumulated))
         return out
 
     def read(self, y: np.ndarray, edges: bool) -> Reading:
@@ -130,4 +131,8 @@ class MasterEquation:
 
         groups = np.split(graph.groups.nodes, graph.groups.start[1:])[:-1]
         joint = np.concatenate([np.empty(0), *(marginal(members.tolist()) for members in groups)])
-        return Reading(nodes, pairs_within(self.rates, joint), joint)
+        pairs = np.empty((len(graph.sources), q, q))
+        for edge, ends in enumerate(zip(graph.sources.tolist(), graph.targets.tolist())):
+            table = marginal(sorted(ends)).reshape(q, q)
+            pairs[edge] = table.T if ends[0] < ends[1] else table
+        return Reading(nodes, pairs, joint)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..program.layout import aligned
-from .problem import Problem, Rhs
+from .problem import Problem, Rhs, run_stages
 
 # The Dormand-Prince 5(4) pair. Its second slope has no weight in the solution, so the seventh takes its place.
 NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
@@ -26,10 +26,12 @@ BULGE = (
     701980252875 / 199316789632,
     -1453857185 / 822651844,
 )
-_SCHEDULE = [
-    (node, [weight for weight in weights if weight], [place for place, weight in enumerate(weights) if weight], target)
-    for node, weights, target in zip(NODES, STAGES, (1, 2, 3, 4, 5, 1))
-]
+_TABLEAU = np.array(
+    [
+        [node, target, *weights, *[0.0] * (6 - len(weights))]
+        for node, target, weights in zip(NODES, (1, 2, 3, 4, 5, 1), STAGES)
+    ]
+)
 
 
 class DormandPrince:
@@ -45,14 +47,15 @@ class DormandPrince:
         vectors, slopes = self.problem.vectors, self.slopes
         rhs(t, self.y, slopes[0])
         if not self.next_step:
-            self.next_step = 0.1 * self.rtol**0.2 / max(vectors.error(self.y, [1.0], slopes[:1], 0.0, 1.0), 1e-6)
+            self.next_step = 0.1 * self.rtol**0.2 / max(vectors.error(self.y, 1.0, [1.0], slopes[:1], 0.0, 1.0), 1e-6)
         growth = 5.0
         while t < end:
             h = min(self.next_step, end - t)
-            for node, weights, used, target in _SCHEDULE:
-                vectors.combine(self.trial, self.y, h, weights, [slopes[place] for place in used], 0)
-                rhs(t + node * h, self.trial, slopes[target])
-            error = vectors.error(self.trial, [h * weight for weight in ERROR], slopes, self.rtol, self.atol)
+            if self.problem.stages:
+                self.problem.stages(_TABLEAU, h, [self.y, self.trial, *slopes])
+            else:
+                run_stages(vectors, rhs, t, _TABLEAU, h, [self.y, self.trial, *slopes])
+            error = vectors.error(self.trial, h, ERROR, slopes, self.rtol, self.atol)
             factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
             if error <= 1:
                 self.start, self.h = t, h

@@ -20,7 +20,7 @@ class Stabilised:
         self.mode = own.output
 
     def _size(self, vector: np.ndarray) -> float:
-        return float(self.vectors.error(self.own.y, [1.0], [vector], 0.0, 1.0))
+        return float(self.vectors.error(self.own.y, 1.0, [1.0], [vector], 0.0, 1.0))
 
     def probe(self, t: float, rhs: Rhs) -> float:
         """The spectral radius after an ordinary step. A spare slope holds the mode, since `output` may never need
@@ -67,9 +67,7 @@ class Stabilised:
         combine(own.trial, now, h, method.result, slopes, 0)
         self.work += stages + 1
         limits = (own.rtol, own.atol), (0.0, (own.rtol + own.atol) / FOLLOWING)
-        return float(
-            max(self.vectors.error(own.trial, [h * w for w in method.error], slopes, *each) for each in limits)
-        )
+        return float(max(self.vectors.error(own.trial, h, method.error, slopes, *each) for each in limits))
 
     def steps(self, t: float, stops: np.ndarray, rhs: Rhs) -> Iterator[float]:
         """Each of `stops` ends a step. After a rejected step the time is given again."""

@@ -1,186 +1,279 @@
-"""The densities of counted hubs: a hub's state, one neighbour's, and the counts of the others in each class."""
+"""The densities of counted hubs: a hub's state, one named neighbour's, and the counts of the others in each class."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from itertools import accumulate
+from functools import cached_property
 
 import numpy as np
 
-from ..._sets.counts import cell_count, count_chances, count_vectors, counts_word, raised
-from ..rates.process import Rates, When
-from ..rates.tables import CaseTable
+from ..._sets.counts import cell_count, count_vectors, counts_word, raised
+from ..._sets.sums import Part
+from ..program.dense import Densities, Flux, Mean, Motion
+from ..program.independent import AllButOne
+from ..program.layout import place_in_batch
+from ..program.program import EPSILON
+from ..program.rows import SHARED, RateRows, listed_rows, new_rows
+from ..program.sparse import summed
+from ..program.terms import Temporary, Term, Vector, Window
+from ..rates.process import Rates
+from ..rates.tables import counted_cases
 from .hub_classes import HubClasses
 from .labels import joint_label
-from .plan import Plan
+from .plan import Numbering, Plan
+from .starts import Counts, Factor, chances_of, into_lanes, product
 
-
-class CountedRates(CaseTable):
-    """For hubs with the `arcs` [hub, class by class]. A case has a cell of each class, the last the fastest digit.
-
-    Each arc has a slot, from `first_slot` on, and each class of each hub a number, from `first_class` on.
-    """
-
-    def __init__(
-        self, rates: Rates, arcs: np.ndarray, sizes: tuple[int, ...], first_slot: int, first_class: int
-    ) -> None:
-        self.arcs, self.sizes, self.first_slot, self.first_class = arcs, sizes, first_slot, first_class
-        self.bounds = [0, *accumulate(sizes)]
-        super().__init__(rates, rates.network.tail[arcs[:, 0]], math.prod(cell_count(rates.q, n) for n in sizes))
-
-    def sums(self, rates: Rates, t: When) -> np.ndarray:
-        added = rates.contributions(self.arcs[:, self.bounds[:-1]], t)
-        sums = np.zeros((len(added), 1, added.shape[-1]))
-        for number, size in enumerate(self.sizes):
-            counts = count_vectors(rates.q, size)[..., None]
-            with np.errstate(invalid="ignore"):
-                own = np.where(counts > 0, counts * added[:, number, None], 0).sum(axis=2)
-            sums = (sums[:, :, None] + own[:, None]).reshape(len(added), sums.shape[1] * len(counts), -1)
-        return sums
+# The class of the named neighbour, where none has a name.
+UNNAMED = -1
 
 
 @dataclass(frozen=True, eq=False)
 class CountedSets:
-    """Densities [hub, the named neighbour's state, the hub's, *cells, named neighbour], from `offset` on.
+    """For hubs whose arcs `classes[c][hub, number]` are in the class c: a density for each arc of the class `named`.
 
-    The named neighbours are those of the class `named`. With -1 none has a name, and those two axes have length 1.
-    A hub's closed rates go to the rows [hub, named neighbour, its state] from `row` on, `stride` to a hub.
+    Its joint states are [the named neighbour's state, the hub's, a cell of each class]. If it is UNNAMED, a hub has
+    one density, whose first axis has length 1.
     """
 
-    table: CountedRates
     q: int
+    hubs: np.ndarray
+    classes: list[np.ndarray]
     named: int
     offset: int
-    row: int
-    stride: int
 
     @cached_property
     def sizes(self) -> list[int]:
-        return [size - (number == self.named) for number, size in enumerate(self.table.sizes)]
+        """How many neighbours are counted in each class."""
+        return [arcs.shape[1] - (number == self.named) for number, arcs in enumerate(self.classes)]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        states, members = (self.q, self.table.sizes[self.named]) if self.named >= 0 else (1, 1)
-        return len(self.table.nodes), states, self.q, *(cell_count(self.q, size) for size in self.sizes), members
+        return 1 if self.named == UNNAMED else self.q, self.q, *(cell_count(self.q, size) for size in self.sizes)
 
     @cached_property
-    def slots(self) -> np.ndarray:
-        """[hub, named neighbour]"""
-        first = self.table.first_slot + self.table.bounds[max(self.named, 0)]
-        return first + self.table.arcs.shape[1] * np.arange(self.shape[0])[:, None] + np.arange(self.shape[-1])
+    def owners(self) -> np.ndarray:
+        """For each member, the number of its hub."""
+        return np.arange(len(self.hubs)).repeat(1 if self.named == UNNAMED else self.classes[self.named].shape[1])
+
+    @property
+    def named_arcs(self) -> np.ndarray:
+        return self.classes[self.named].ravel()
+
+    @property
+    def densities(self) -> Densities:
+        return Densities(self.offset, len(self.owners), math.prod(self.shape))
 
     @cached_property
-    def cases(self) -> np.ndarray:
-        """[the named neighbour's state, *cells]: the case of the table."""
-        cases = np.arange(self.table.cases, dtype=np.int32).reshape([cell_count(self.q, n) for n in self.table.sizes])
-        if self.named < 0:
-            return cases[None]
-        taken = cases.take(raised(self.q, self.sizes[self.named]).T, axis=self.named)
-        return np.ascontiguousarray(np.moveaxis(taken, self.named, 0))
+    def offsets(self) -> np.ndarray:
+        """The number of each joint state, in their shape."""
+        return np.arange(math.prod(self.shape), dtype=np.int32).reshape(self.shape)
 
-    def of(self, vector: np.ndarray) -> np.ndarray:
-        return vector[self.offset :][: math.prod(self.shape)].reshape(self.shape)
+    def counts(self) -> np.ndarray:
+        """[the named neighbour's state and the cells, class, state]: all the hub's neighbours."""
+        named_state, *cells = np.indices((self.shape[0], *self.shape[2:])).reshape(len(self.shape) - 1, -1)
+        counts = np.stack([count_vectors(self.q, size)[own] for size, own in zip(self.sizes, cells)], axis=1)
+        if self.named != UNNAMED:
+            counts[np.arange(len(counts)), self.named, named_state] += 1
+        return counts
+
+
+@dataclass(frozen=True, eq=False)
+class NeighbourDonors:
+    """A donor for the head of each of `arcs`, whose tail is a counted hub.
+
+    `pairs[arc]` is the address of its marginal [the hub's state, the neighbour's], and `rates[arc, the hub's state]`
+    that of the neighbour's closed rates in it.
+    """
+
+    arcs: np.ndarray
+    pairs: np.ndarray
+    rates: np.ndarray
 
 
 class CountedHubs:
-    """Adds its densities, tables and rows to the plan. A hub's rates given each arc's head begin at `given`, and
-    those with nothing given are at `alone`. From the row `pooled` on, given the hub's state, are: each slot's own
-    rates; those of the others in its class; and those of each whole class."""
+    """Adds the densities of the `chosen` hubs to the plan.
 
-    def __init__(self, plan: Plan, rates: Rates, classes: HubClasses, chosen: np.ndarray, cavity: bool) -> None:
-        self.network, self.cavity, q = rates.network, cavity, rates.q
-        self.tables: list[CountedRates] = []
+    `means` give the hubs' closed rates: `given[arc, state of its head]` and `alone[node]` have their addresses.
+    """
+
+    def __init__(self, plan: Plan, classes: HubClasses, chosen: np.ndarray, cavity: bool) -> None:
+        self.plan = plan
+        self.cavity = cavity
+        self.network = plan.table.rates.network
+        self.is_counted = np.zeros(self.network.size, dtype=bool)
+        self.is_counted[classes.hubs[chosen]] = True
+        self.given = np.zeros((len(self.network.head) * bool(chosen.any()), plan.q), dtype=np.int32)
+        self.alone = np.zeros(self.network.size * bool(chosen.any()), dtype=np.int32)
         self.sets: list[CountedSets] = []
-        self.slots = self.classes = 0
-        self.slot, self.given, self.alone = (np.full(n, -1) for n in (*[len(self.network.head)] * 2, self.network.size))
-        for arcs, sizes in classes.batches(chosen):
-            self.tables.append(table := CountedRates(rates, arcs, sizes, self.slots, self.classes))
-            self.slot[arcs] = self.slots + np.arange(arcs.size).reshape(arcs.shape)
-            self.given[arcs] = plan.new_rows(arcs.size * q) + q * np.arange(arcs.size).reshape(arcs.shape)
-            self.slots, self.classes = self.slots + arcs.size, self.classes + len(arcs) * len(sizes)
-            rows = [(named, self.given[arcs[0, table.bounds[named]]], q * arcs.shape[1]) for named in range(len(sizes))]
-            if cavity:
-                self.alone[table.nodes] = plan.new_rows(len(arcs)) + np.arange(len(arcs))
-                rows.append((-1, self.alone[table.nodes[0]], 1))
-            for named, row, stride in rows:
-                self.sets.append(CountedSets(table, q, named, plan.size, int(row), stride))
-                plan.size += math.prod(self.sets[-1].shape)
-        self.pooled = plan.new_rows(q * (2 * self.slots + self.classes))
-        plan.tables += self.tables
+        self.means: list[Mean] = []
+        if len(classes.hubs):
+            plan.table.laid_out_for.update(plan.table.rates.data_in_sums)
+        for arcs in classes.batches(chosen):
+            hubs = self.network.tail[arcs[0][:, 0]]
+            for own in arcs:
+                plan.table.tie(own, own[:, :1])
+            for named in [*range(len(arcs)), *[UNNAMED] * cavity]:
+                self._add(CountedSets(plan.q, hubs, arcs, named, plan.size))
 
-    @cached_property
-    def class_sizes(self) -> np.ndarray:
-        return np.concatenate([np.tile(table.sizes, len(table.nodes)) for table in self.tables])
+    def _add(self, sets: CountedSets) -> None:
+        plan = self.plan
+        densities = sets.densities
+        self.sets.append(sets)
+        plan.size += densities.members * densities.states
+        examples = np.column_stack([arcs[:, 0] for arcs in sets.classes])
+        table = plan.table.add(counted_cases(sets.hubs[sets.owners], examples[sets.owners], sets.counts()[None]))
 
-    def start(self, probabilities: np.ndarray, y: np.ndarray) -> None:
-        for each in self.sets:
-            table, factors = each.table, []
-            around = np.split(probabilities[self.network.head[table.arcs]], table.bounds[1:-1], axis=1)
-            if each.named == 0:
-                whole = [_count_distribution(chances) for chances in around]
-            for number, chances in enumerate(around):
-                own = _all_but_one(chances) if number == each.named else whole[number][..., None]
-                factors.append(
-                    np.expand_dims(own, (1, 2, *(3 + other for other in range(len(around)) if other != number)))
-                )
-            ones = [1] * len(around)
-            factors.append(probabilities[table.nodes].reshape(-1, 1, each.q, *ones, 1))
+        offsets = sets.offsets.reshape(*sets.shape[:2], -1)
+        kept, own, cells = offsets[:, 0, 0], offsets[0, :, 0], offsets[0, 0]
+        out = new_rows(plan.program, densities.members, len(kept))
+        origins = len(kept) if self.cavity else 1
+        self.means.append(
+            Mean(densities, own, kept, cells, cells[:1], origins, table, kept // plan.q, cells, EPSILON, out)
+        )
+        if sets.named == UNNAMED:
+            self.alone[sets.hubs] = out.addresses(plan.sizes)[:, 0]
+        else:
+            self.given[sets.named_arcs] = out.addresses(plan.sizes)
+
+    def fluxes(self, donors: list[NeighbourDonors]) -> list[Flux]:
+        """Add the steps that pool the neighbours' donors, and give the master equations."""
+        pooled = _PooledRates(self, donors)
+        sizes = self.plan.sizes
+        q = self.plan.q
+        found = []
+        for sets, mean in zip(self.sets, self.means):
+            offsets = sets.offsets.reshape(*sets.shape[:2], -1)
+            hub_states = offsets[0, :, 0]
+            motions = [Motion(hub_states, offsets[:, 0].ravel(), hub_states[:1], [mean.table])]
             if not self.cavity:
-                factors.append(around[each.named].swapaxes(1, 2).reshape(len(table.nodes), each.q, 1, *ones, -1))
-            each.of(y)[...] = reduce(np.multiply, factors)
-
-    def number(self, numbers: np.ndarray, origins: np.ndarray) -> None:
-        """Its part of Plan.densities."""
-        for each in self.sets:
-            hub, other, *_, member = np.indices(each.shape, sparse=True)
-            frozen, table = self.cavity and each.named >= 0, each.table
-            each.of(numbers)[...] = each.offset + (hub * each.shape[-1] + member) * each.q + frozen * other
-            if frozen:
-                each.of(origins)[...] = (
-                    each.q * self.network.head[table.arcs[hub, table.bounds[each.named] + member]] + other
+                rates = listed_rows(sizes, pooled.own[sets.named_arcs])
+                motions.append(Motion(offsets[:, 0, 0], hub_states, offsets[0, 0], [rates]))
+            for number, size in enumerate(sets.sizes):
+                if not size:
+                    continue
+                # One of the class moves. `given` runs over the hub's state and the cell of the others in the class.
+                in_class = np.moveaxis(sets.offsets, 2 + number, 0)
+                own = in_class.reshape(len(in_class), -1)[:, 0][raised(q, size - 1)]
+                copies = np.tile(count_vectors(q, size - 1) + 1.0, (q, 1))
+                cases = np.arange(q, dtype=np.int32).repeat(len(own))
+                rows = (
+                    pooled.others[sets.named_arcs]
+                    if number == sets.named
+                    else pooled.whole[sets.classes[number][sets.owners, 0]]
                 )
+                rest = in_class[0, :, 0].ravel()
+                motions.append(
+                    Motion(np.tile(own, (q, 1)), hub_states[cases], rest, [listed_rows(sizes, rows)], cases, copies)
+                )
+            found.append(Flux(sets.densities, motions))
+        return found
+
+    def start(self, probabilities: Vector, y: Vector) -> Iterator[Term]:
+        q = self.plan.q
+        head = self.network.head
+        whole: list[Counts] = []
+        for sets in self.sets:
+            if sets.named == 0:
+                whole = [Counts(probabilities, q) for _ in sets.classes]
+                for counts, arcs in zip(whole, sets.classes):
+                    yield from counts.add(head[arcs])
+
+            # The axes are [hub, named neighbour, *the shape of a density].
+            full = len(sets.hubs), len(sets.owners) // len(sets.hubs), *sets.shape
+            ones = (1,) * len(sets.shape)
+            factors: list[Factor] = [chances_of(probabilities, q, sets.hubs.reshape(-1, 1, *ones), 3)]
+            shapes = [_only(full, 0, 3)]
+            if not self.cavity:
+                factors.append(chances_of(probabilities, q, head[sets.named_arcs].reshape(*full[:2], *ones), 2))
+                shapes.append(_only(full, 0, 1, 2))
+            for number, arcs in enumerate(sets.classes):
+                table = whole[number].table
+                shapes.append(_only(full, 0, 4 + number, *[1] * (number == sets.named)))
+                if number == sets.named:
+                    table = Temporary(*full[:2], full[4 + number])
+                    yield from Counts(probabilities, q).all_but_each(head[arcs], table)
+                assert table is not None
+                factors.append(Window(table, 0, shapes[-1], (slice(None),)))
+            joint = Temporary(*full)
+            yield from product(factors, shapes, joint[:])
+            yield from into_lanes(joint, y, sets.densities, self.plan.sizes.lanes)
+
+    def number(self, numbering: Numbering) -> None:
+        """Fill in the entries of these densities."""
+        for sets in self.sets:
+            frozen = self.cavity and sets.named != UNNAMED
+            numbering.fill(sets.densities, self.plan.sizes, self.network.head[sets.named_arcs] if frozen else None)
 
     def label(self, variable: int, rates: Rates) -> str:
-        each, names = next(each for each in reversed(self.sets) if each.offset <= variable), rates.process.states
-        hub, other, own, *cells, member = np.unravel_index(variable - each.offset, each.shape)
-        counts = (counts_word(count_vectors(each.q, size)[cell], names) for size, cell in zip(each.sizes, cells))
-        nodes, states = [rates.graph.labels[each.table.nodes[hub]], "counts"], [names[own], "/".join(counts)]
-        if each.named >= 0:
-            nodes.insert(
-                0, rates.graph.labels[self.network.head[each.table.arcs[hub, each.table.bounds[each.named] + member]]]
-            )
+        sets = next(sets for sets in reversed(self.sets) if sets.offset <= variable)
+        names = rates.process.states
+        member, state = place_in_batch(
+            variable - sets.offset, len(sets.owners), sets.offsets.size, self.plan.sizes.lanes
+        )
+        other, own, *cells = np.unravel_index(state, sets.shape)
+        counts = (counts_word(count_vectors(sets.q, size)[cell], names) for size, cell in zip(sets.sizes, cells))
+        nodes = [rates.graph.labels[sets.hubs[sets.owners[member]]], "counts"]
+        states = [names[own], "/".join(counts)]
+        if sets.named != UNNAMED:
+            nodes.insert(0, rates.graph.labels[self.network.head[sets.named_arcs[member]]])
             states.insert(0, names[other])
-        return joint_label(nodes, states, self.cavity and each.named >= 0)
+        return joint_label(nodes, states, self.cavity and sets.named != UNNAMED)
 
 
-def _add_nodes(cells: np.ndarray, count: int, chances: np.ndarray) -> np.ndarray:
-    """To a distribution [hub, cell] of so many nodes, add independent ones with the chances [hub, node, state]."""
-    q = chances.shape[-1]
-    for before, own in enumerate(chances.swapaxes(0, 1), count):
-        cells, fewer = np.zeros((len(cells), cell_count(q, before + 1))), cells
-        for state in range(q):
-            cells[:, raised(q, before)[:, state]] += fewer * own[:, state, None]
-    return cells
+def _only(shape: tuple[int, ...], *axes: int) -> tuple[int, ...]:
+    return tuple(length if axis in axes else 1 for axis, length in enumerate(shape))
 
 
-def _count_distribution(chances: np.ndarray) -> np.ndarray:
-    if chances.shape[1] and (chances == chances[:, :1]).all():
-        return count_chances(count_vectors(chances.shape[2], chances.shape[1]), chances[:, :1])
-    return _add_nodes(np.ones((len(chances), 1)), 0, chances)
+class _PooledRates:
+    """The addresses of a neighbour's closed rates, as [arc from the hub, the hub's state].
 
+    They come from its `own` donors, from those of the `others` in its class, or from those of the `whole` class.
+    """
 
-def _all_but_one(chances: np.ndarray) -> np.ndarray:
-    """[hub, cell, the node left out]. Each half is added once for all the nodes of the other."""
+    def __init__(self, hubs: CountedHubs, donors: list[NeighbourDonors]) -> None:
+        program = hubs.plan.program
+        sizes = program.sizes
+        q = sizes.q
+        arcs, pairs, rates = (np.concatenate(column) for column in zip(*((d.arcs, d.pairs, d.rates) for d in donors)))
+        # The moments of a donor lie in whole rows, so that those of a class can be added up like rates.
+        rows = sizes.width * np.arange(-(-sizes.moments // sizes.width))
+        stride = len(rows) * sizes.width
+        quotients: list[Part] = []
 
-    def halves(cells: np.ndarray, count: int, left: np.ndarray) -> Iterator[np.ndarray]:
-        if left.shape[1] == 1:
-            yield cells
-            return
-        first, second = np.array_split(left, 2, axis=1)
-        yield from halves(_add_nodes(cells, count, second), count + second.shape[1], first)
-        yield from halves(_add_nodes(cells, count, first), count + first.shape[1], second)
+        def closed(table: np.ndarray, where: np.ndarray, moments: np.ndarray) -> None:
+            table[where] = own = program.rows(*moments.shape)
+            quotients.append((own, moments))
 
-    if (chances == chances[:, :1]).all():
-        return _count_distribution(chances[:, 1:])[..., None]
-    return np.stack(list(halves(np.ones((len(chances), 1)), 0, chances)), axis=-1)
+        joint = pairs[:, None] + q * np.arange(q)
+        marginal = program.entries(len(arcs), q if hubs.cavity else 1)
+        program.add(*summed("copy", [(marginal[..., None], joint[..., None] + np.arange(q))]))
+        distinct = np.unique(arcs)
+        self.own, self.others, self.whole, moments = np.zeros((4, *hubs.given.shape), dtype=np.int32)
+        moments[distinct] = program.entries(len(distinct), q, stride=stride)
+        program.add(*summed("weigh", [(moments[arcs], rates, joint, marginal)]))
+        closed(self.own, distinct, moments[distinct])
+
+        zero = program.constant_rows(np.zeros(1))
+        sums = []
+        copies: list[Part] = []
+        for members in (own for sets in hubs.sets if sets.named == 0 for own in sets.classes):
+            # [hub, its state, row of the moments, neighbour]
+            parts = moments[members].swapaxes(1, 2)[:, :, None] + rows[:, None]
+            count = members.shape[1]
+            out = new_rows(program, parts.size // count, count + 1)
+            sums.append(
+                AllButOne(RateRows(SHARED, out.members, 1, zero), listed_rows(sizes, parts.reshape(-1, count)), out)
+            )
+            together = program.entries(len(members), count + 1, q, stride=stride)
+            copies.append(
+                (
+                    together.swapaxes(1, 2)[:, :, None] + rows[:, None],
+                    out.addresses(sizes).reshape(*parts.shape[:3], -1),
+                )
+            )
+            closed(self.whole, members[:, 0], together[:, -1])
+            if count > 1:
+                closed(self.others, members, together[:, :-1])
+        program.add(*sums)
+        program.add(*summed("copy_rows", copies))
+        program.add(*summed("quotient", quotients))

@@ -28,14 +28,15 @@ class HubClasses:
         cells = np.exp(np.minimum(np.bincount(owners[first], np.log(cell_counts(q, sizes))), np.log(HUGE)))
         self.odes = np.rint(cells * (q * q * np.bincount(owners[first], sizes**2 / (sizes + q - 1)) + q * cavity))
 
-    def batches(self, chosen: np.ndarray) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
-        """For the chosen hubs with classes of the same sizes: their arcs [hub, class by class], and those sizes."""
-        first, numbers = np.cumsum(self.degrees) - self.degrees, np.flatnonzero(chosen)
+    def batches(self, chosen: np.ndarray) -> Iterator[list[np.ndarray]]:
+        """For the chosen hubs with classes of the same sizes: the arcs [hub, number] of each class."""
+        first = np.cumsum(self.degrees) - self.degrees
+        numbers = np.flatnonzero(chosen)
         for same in places_by_kind(self.degrees[numbers]):
             places = first[numbers[same], None] + np.arange(self.degrees[numbers[same[0]]])
             for alike in places_by_kind(self._sizes[places]):
                 sizes, counts = np.unique(self._sizes[places[alike[0]]], return_counts=True)
-                yield self._arcs[places[alike]], tuple(sizes.repeat(counts // sizes).tolist())
+                yield np.split(self._arcs[places[alike]], np.cumsum(sizes.repeat(counts // sizes))[:-1], axis=1)
 
 
 def choose_counted(

@@ -1,44 +1,18 @@
-"""What a kernel has to do for one right-hand side: a list of steps, which each kind of set adds to.
+"""What every kind of set gives: a program for dy/dt, others that read results, the start, and the entries' names."""
 
-In order: donors write their quotients to rows of `closed`; hubs write theirs; rows with several donors are averaged;
-then every moving node of every density jumps at its true or closed rate.
-"""
-
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.packing import Packed, Work
+from ..program.dense import Densities
+from ..program.layout import interleave
+from ..program.program import Program, Sizes
+from ..program.terms import Term, Vector
 from ..rates.process import Rates
-from ..rates.tables import Tabulated
-
-
-@dataclass(frozen=True)
-class Workspace:
-    """What a step works with in NumPy: the derivation's three formulas, and the numbers that steps hand on."""
-
-    balance: Callable[..., list[Any]]
-    weight: Callable[..., np.ndarray]
-    quotient: Callable[..., np.ndarray]
-    q: int
-    jumps: tuple[tuple[int, int], ...]
-    closed: np.ndarray
-    pairs: np.ndarray
-    readings: np.ndarray
-
-    @property
-    def sources(self) -> list[int]:
-        return [source for source, _ in self.jumps]
-
-
-class Step(Protocol):
-    def run(self, space: Workspace, y: np.ndarray, out: np.ndarray) -> None:
-        """Do it in NumPy. A step that moves nodes adds to `out`."""
-
-    def pack(self, packed: Packed) -> Work:
-        """Describe it to the compiled kernel."""
+from ..rates.tables import RateTable
 
 
 class Reading(NamedTuple):
@@ -49,48 +23,72 @@ class Reading(NamedTuple):
     groups: np.ndarray | None = None
 
 
-class Plan:
-    """`steps` make a right-hand side, and `reading_steps` the marginals that results are read from.
+@dataclass(frozen=True)
+class Readout:
+    """A program that leaves a Reading in its store. `addresses` has, in that form, the address of each probability."""
 
-    Steps hand on `closed[row, jump]`, and `pair_entries` marginals. Results depend on the state from `read_from` on.
+    program: Program
+    addresses: Reading
+
+    def views(self, store: np.ndarray) -> Reading:
+        """Each table lies in the store in one piece."""
+        nodes, *others = self.addresses
+        return Reading(_view(store, nodes), *(None if table is None else _view(store, table) for table in others))
+
+    def copied_from(self, store: np.ndarray) -> Reading:
+        nodes, *others = self.views(store)
+        return Reading(nodes.copy(), *(None if table is None else table.copy() for table in others))
+
+
+def _view(store: np.ndarray, addresses: np.ndarray) -> np.ndarray:
+    first = addresses.item(0) if addresses.size else 0
+    return store[first : first + addresses.size].reshape(addresses.shape)
+
+
+class Numbering(NamedTuple):
+    """For each entry of the state: a number that it shares with the others of its density, and its frozen origin.
+
+    That is node · q + state, where the node after the last stands for the end of any edge; or -1 without one.
     """
 
-    def __init__(self, rates: Rates) -> None:
-        self.q, self.jumps = rates.q, len(rates.process.jumps)
-        self.steps: list[Step] = []
-        self.reading_steps: list[Step] = []
-        self.tables: list[Tabulated] = []
-        self.size = self.read_from = self.rows = self.pair_entries = self.reading_entries = 0
-        self.closed, self.epsilon = np.empty((0, self.jumps)), np.array([rates.epsilon])
+    densities: np.ndarray
+    origins: np.ndarray
 
-    def new_rows(self, count: int) -> int:
-        self.rows += int(count)
-        if self.rows * self.jumps >= 2**31:
-            raise MemoryError("the system has more than 2^31 closed rates; lower the level")
-        return self.rows - int(count)
+    def fill(self, densities: Densities, sizes: Sizes, origins: np.ndarray | None) -> None:
+        """For a batch. If its members have frozen `origins`, their state is the slowest digit."""
+        own = slice(densities.offset, densities.offset + densities.members * densities.states)
+        state = np.arange(sizes.q).repeat(densities.states // sizes.q) * (origins is not None)
+        numbers = densities.offset + sizes.q * np.arange(densities.members)[:, None] + state
+        interleave(numbers, sizes.lanes, self.densities[own])
+        if origins is not None:
+            interleave(sizes.q * origins[:, None].astype(np.int64) + state, sizes.lanes, self.origins[own])
 
-    def new_tables(self, counts: np.ndarray) -> np.ndarray:
-        """The first row of each."""
-        return self.new_rows(counts.sum()) + np.cumsum(counts) - counts
 
-    def refresh(self, rates: Rates, t: float) -> None:
-        """Tabulate the true rates at time t."""
-        for table in self.tables:
-            table.refresh(rates, t)
+class Plan(ABC):
+    """`program` turns a state of `size` entries into dy/dt: first the closed rates, and in its last step the flux.
 
-    def product(self, probabilities: np.ndarray) -> np.ndarray:
-        """The state in which the nodes are independent."""
-        raise NotImplementedError
+    `table` has its true rates. Results depend on the entries from `read_from` on.
+    """
 
-    def densities(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each entry, a number that it shares with the others of its density, and the state of its frozen origin.
+    def __init__(self, rates: Rates, sizes: Sizes) -> None:
+        self.q = rates.q
+        self.sizes = sizes
+        self.program = Program(sizes)
+        self.table = RateTable(self.program, rates)
+        self.size = 0
+        self.read_from = 0
 
-        That is node · q + state, where the node after the last stands for the end of any edge; or -1 without one.
-        """
-        raise NotImplementedError
+    @abstractmethod
+    def start(self, probabilities: Vector, y: Vector) -> Iterator[Term]:
+        """The terms that make y the state in which the nodes are independent, with the probabilities [node, state]."""
 
-    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
-        raise NotImplementedError
+    @abstractmethod
+    def readout(self, edges: bool) -> Readout:
+        """For the nodes, and with `edges` for the edges and groups too."""
 
+    @abstractmethod
+    def numbering(self) -> Numbering: ...
+
+    @abstractmethod
     def label(self, variable: int, rates: Rates) -> str:
-        raise NotImplementedError
+        """What an entry of the state is."""

@@ -1,136 +1,138 @@
 """The plan for sets that are subsets of the nodes: each node of each set gets one table of rates."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._sets.lists import Lists
-from ..._sets.subset_donors import Offers, SubsetDonors
+from ..._sets.subset_donors import SubsetDonors
 from ..._sets.sums import best_of, places_by_kind, spread
-from ..program.lattice_step import AverageGroups, Factors
-from ..program.layout import aligned
-from ..program.subset_steps import MoveSubsets, ReadSubsets, job_table, state_count
-from ..rates.group_terms import group_starts, pairs_within
+from ..program.layout import state_count
+from ..program.masks import FluxJobs, MarginalJobs, MaskFlux, MaskMarginal
+from ..program.program import STORE, Program, Sizes
+from ..program.sparse import summed
+from ..program.terms import Term, Vector
+from ..rates.group_terms import group_starts
 from ..rates.process import Rates
-from ..rates.star_tables import EffectTable, StarTable
-from ..rates.tables import Tabulated
+from ..rates.tables import star_cases
+from .independent_groups import NonlinearRates, linear_rates
 from .labels import joint_label
-from .lattices import Lattices
-from .lending import Lending, Parts
-from .plan import Plan, Reading, Step
+from .plan import Numbering, Plan, Reading, Readout
+from .starts import independent_nodes
+from .subset_tables import SubsetTables, Summands
+
+
+class _Sources(NamedTuple):
+    """The node or group `owner` takes this `share` of its probabilities from the nodes `mask` of the set `number`."""
+
+    owner: np.ndarray
+    share: np.ndarray
+    number: np.ndarray
+    mask: np.ndarray
 
 
 class SubsetPlan(Plan):
-    """A density has its first node as the fastest digit."""
+    """The density of set n begins at `starts[n]`, and has its first node as the fastest digit."""
 
-    def __init__(self, sets: Lists, rates: Rates) -> None:
-        super().__init__(rates)
-        self.sets, self.rates, self.starts = sets, rates, np.append(0, np.cumsum(self.q**sets.sizes))
-        self.size, self._table_rows = int(self.starts[-1]), list[int]()
-        donors, lending, process = SubsetDonors(rates.graph, sets), Lending(self, sets, self.starts), rates.process
-        parts = [self._by_stars(donors, lending)]
-        averaging: list[Step] = []
-        constants: list[tuple[int, np.ndarray]] = []
-        if len(donors.incidences) and (process.linear or not process.nonlinear):
-            parts += self._linear(donors, lending)
+    def __init__(self, sets: Lists, rates: Rates, sizes: Sizes) -> None:
+        super().__init__(rates, sizes)
+        self.sets = sets
+        self.graph = rates.graph
+        self.starts = np.append(0, np.cumsum(self.q**sets.sizes))
+        self.size = int(self.starts[-1])
+
+        donors = SubsetDonors(rates.graph, sets)
+        tables = SubsetTables(self.program, sets, self.starts)
+        process = rates.process
+        parts = [self._rates_by_stars(donors, tables)]
+        if len(donors.incidences) and len(process.nonlinear) < len(process.varying):
+            parts += linear_rates(self, donors, tables)
         if len(donors.incidences) and process.nonlinear:
-            lattices = Lattices(rates, donors.incidences, not process.linear)
-            constants.append((self.new_rows(len(lattices.indicators)), lattices.indicators))
-            step = self._nonlinear(donors, lending, lattices, constants[0][0])
-            parts.append((step.moving, np.ones(1), step.masks, step.rows))
-            averaging.append(step)
-        before = len(lending.blends)
-        masks, rows = lending.blend(len(sets.nodes), *parts)
-        moving = MoveSubsets(self.q, job_table(lending.firsts, lending.wholes, sets.bit, masks, rows))
-        self.steps += [lending.borrowing(), *lending.blends[:before], *averaging, *lending.blends[before:], moving]
-        self._add_readings(donors)
-        self.closed = aligned(self.rows * self.jumps).reshape(-1, self.jumps)
-        for table, row in zip(self.tables, self._table_rows):
-            table.arrays = [self.closed.ravel()[row * self.jumps :][: len(table.arrays[0])]]
-        for row, values in constants:
-            self.closed[row:][: len(values)] = values[:, None]
+            if process.timed_sums:
+                raise ValueError(
+                    "with --loops, a sum in a nonlinear rate may not depend on time; move what does in front"
+                )
+            parts += NonlinearRates(self, donors, tables).summands
+        closed = tables.sums(len(sets.nodes), *parts)
+        self.program.steps.insert(0, [tables.all_means()])
+        self.program.add(MaskFlux(FluxJobs(tables.firsts, tables.wholes, sets.bit, closed.mask, closed.address)))
+        self._node_sources = self._best_for_nodes(donors)
+        self._group_sources = self._best_for_groups(donors)
 
-    def _add_table(self, table: Tabulated) -> int:
-        self.tables.append(table)
-        self._table_rows.append(self.new_rows(len(table.arrays[0]) // self.jumps))
-        return self._table_rows[-1]
+    def _rates_by_stars(self, donors: SubsetDonors, tables: SubsetTables) -> Summands:
+        """For the nodes whose star some set holds."""
+        graph = self.graph
+        held = np.flatnonzero(donors.held)
+        addresses = np.zeros(len(donors.held), dtype=np.int64)
+        groups = np.bincount(graph.groups.nodes, minlength=len(addresses))
+        for some in places_by_kind(np.column_stack([graph.stars.sizes[held], groups[held]])):
+            rows = self.table.add(star_cases(self.table.rates, held[some]), in_lanes=False)
+            addresses[held[some]] = rows.addresses(self.sizes)[:, 0]
+        return tables.means(donors.stars, addresses[self.sets.nodes[donors.stars.place]])
 
-    def _by_stars(self, donors: SubsetDonors, lending: Lending) -> Parts:
-        held, rows = np.flatnonzero(donors.held), np.zeros(len(donors.held), dtype=np.int64)
-        for some in places_by_kind(self.rates.graph.stars.sizes[held]):
-            table = StarTable(self.rates, held[some])
-            rows[held[some]] = self._add_table(table) + table.cases * np.arange(len(table.nodes))
-        return lending.borrow(donors.stars, rows[self.sets.nodes[donors.stars.place]])
-
-    def _linear(self, donors: SubsetDonors, lending: Lending) -> list[Parts]:
-        """The rate with each group as usual, once for each node; then what differs for each of its sets."""
-        nodes, places = np.flatnonzero(~donors.held), np.flatnonzero(~donors.held[self.sets.nodes])
-        table, count, one = EffectTable(self.rates, nodes, donors.incidences), len(donors.incidences), np.ones(1)
-        first, none = self._add_table(table), np.zeros(1, dtype=np.int64)
-        groups, *usual = lending.borrow(donors.usual, first + table.first[donors.usual.asker])
-        owners = count + self.rates.graph.groups.nodes[donors.incidences[groups]]
-        base = count + nodes, one, none, first + np.arange(len(nodes))
-        _, rows = lending.blend(count + len(donors.held), (groups, *usual), (owners, *usual), base)
-        which, *special = lending.borrow(donors.special, first + table.first[donors.groups[donors.special.asker]])
-        totals = places, one, none, rows[count + self.sets.nodes[places]]
-        return [totals, (donors.places, -one, none, rows[donors.groups]), (donors.places[which], *special)]
-
-    def _nonlinear(self, donors: SubsetDonors, lending: Lending, lattices: Lattices, indicators: int) -> AverageGroups:
-        def factors(offers: Offers, groups: np.ndarray) -> Factors:
-            counts = lattices.classes[groups]
-            which, layer = lattices.terms_of(groups[offers.asker])
-            own = offers.pick(which, (np.cumsum(counts) - counts)[offers.asker[which]] + layer)
-            tables = lattices.indicator[groups[offers.asker[which]]] + layer * state_count(self.q, own.heard)
-            masks, rows = lending.blend(counts.sum(), lending.borrow(own, indicators + tables))
-            return Factors(groups, np.append(masks, 0)[np.where(counts, np.cumsum(counts) - 1, -1)], rows)
-
-        usual, special = (
-            factors(donors.usual, np.arange(len(donors.incidences))),
-            factors(donors.special, donors.groups),
-        )
-        return AverageGroups(self, lattices, self._add_table(lattices), usual, special, donors.places)
-
-    def _add_readings(self, donors: SubsetDonors) -> None:
-        """From the sets that hold the most of a node's star, or of the stars of a group's members."""
-        sets, q, (groups, holders) = self.sets, self.q, donors.holders
-        nodes, places = sets.places_of(np.arange(sets.universe))
+    def _best_for_nodes(self, donors: SubsetDonors) -> _Sources:
+        """The sets that hold the most of a node's star."""
+        nodes, places = self.sets.places_of(np.arange(self.sets.universe))
         best, shares = best_of(nodes, np.bitwise_count(donors.near[places]))
-        self._node_terms = nodes[best], shares
-        read, masks = sets.owner[places[best]], sets.bit[places[best]]
-        which, members = self.rates.graph.groups.places(groups)
-        near = donors.near[sets.find(holders[which], self.rates.graph.groups.nodes[members])]
+        return _Sources(nodes[best], shares, self.sets.owner[places[best]], self.sets.bit[places[best]])
+
+    def _best_for_groups(self, donors: SubsetDonors) -> _Sources:
+        """The sets that hold the most of the stars of a group's members."""
+        groups, holders = donors.holders
+        which, members = self.graph.groups.places(groups)
+        near = donors.near[self.sets.find(holders[which], self.graph.groups.nodes[members])]
         around = np.bitwise_or.reduceat(near, np.searchsorted(which, np.arange(len(groups))))
         best, shares = best_of(groups, np.bitwise_count(around))
-        read, masks = np.append(read, holders[best]), np.append(masks, donors.group_masks[best])
-        counts, starts = state_count(q, masks), group_starts(self.rates)
-        own = counts[len(counts) - len(best) :]
-        self._group_terms = spread(starts[groups[best]], own), shares.repeat(own), starts[-1]
-        self.reading_entries = int(counts.sum())
-        jobs = job_table(self.starts[read], (1 << sets.sizes[read]) - 1, 0, masks, np.cumsum(counts) - counts)
-        self.reading_steps.append(ReadSubsets(q, jobs[np.argsort(read, kind="stable")]))
+        return _Sources(groups[best], shares, holders[best], donors.group_masks[best])
 
-    def read(self, y: np.ndarray, readings: np.ndarray, edges: bool) -> Reading:
-        owners, shares = self._node_terms
-        own, rest = np.split(readings, [len(owners) * self.q])
-        nodes = np.stack([np.bincount(owners, shares * own[state :: self.q]) for state in range(self.q)], axis=1)
+    def _read(self, program: Program, sources: _Sources, starts: np.ndarray) -> np.ndarray:
+        """The addresses of the means of the sources' marginals, in a flat table where each owner begins at `starts`."""
+        number, mask = sources.number, sources.mask
+        counts = state_count(self.q, mask)
+        marginals = program.entries(counts.sum())
+        order = np.argsort(number, kind="stable")
+        out = marginals[np.cumsum(counts) - counts]
+        wholes = (1 << self.sets.sizes[number]) - 1
+        program.add(MaskMarginal(MarginalJobs(self.starts[number][order], wholes[order], mask[order], out[order])))
+        means = program.entries(starts[-1])
+        program.add(
+            *summed("scale", [(means[spread(starts[sources.owner], counts)], sources.share.repeat(counts), marginals)])
+        )
+        return means
+
+    def readout(self, edges: bool) -> Readout:
+        q = self.q
+        program = Program(self.sizes)
+        nodes = self._read(program, self._node_sources, q * np.arange(self.sets.universe + 1)).reshape(-1, q)
         if not edges:
-            return Reading(nodes)
-        entries, shares, count = self._group_terms
-        joint = np.bincount(entries, shares * rest, count)
-        return Reading(nodes, pairs_within(self.rates, joint), joint)
+            return Readout(program, Reading(nodes))
+        graph = self.graph
+        starts = group_starts(self.table.rates)
+        groups = self._read(program, self._group_sources, starts)
 
-    def product(self, probabilities: np.ndarray) -> np.ndarray:
-        y = aligned(self.size)
+        # An edge is two members of a group, and their marginal has the earlier one as its faster digit.
+        source, target = graph.arc_incidence[graph.network.reverse[graph.edge_arc]], graph.arc_incidence[graph.edge_arc]
+        owners = graph.groups.owner[source]
+        joint = program.entries(len(owners), q, q)
+        kept = graph.groups.bit[source] | graph.groups.bit[target]
+        jobs = MarginalJobs(groups[starts[owners]], (1 << graph.groups.sizes[owners]) - 1, kept, joint[:, 0, 0])
+        program.add(MaskMarginal(jobs, STORE))
+        pairs = program.entries(*joint.shape)
+        program.add(*summed("copy", [(pairs, np.where((source < target)[:, None, None], joint.swapaxes(1, 2), joint))]))
+        return Readout(program, Reading(nodes, pairs, groups))
+
+    def start(self, probabilities: Vector, y: Vector) -> Iterator[Term]:
         for some in places_by_kind(self.sets.sizes):
-            density = np.ones((len(some), 1))
-            for nodes in self.sets.rows(some).T:
-                density = (probabilities[nodes, :, None] * density[:, None]).reshape(len(some), -1)
-            y[self.starts[some[0]] :][: density.size] = density.ravel()
-        return y
+            nodes = self.sets.rows(some)[:, ::-1, None]
+            yield from independent_nodes(probabilities, self.q, nodes, y, self.starts[some[0]], 1)
 
-    def densities(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.arange(len(self.sets)).repeat(np.diff(self.starts)), np.full(self.size, -1)
+    def numbering(self) -> Numbering:
+        return Numbering(np.arange(len(self.sets)).repeat(np.diff(self.starts)), np.full(self.size, -1))
 
     def label(self, variable: int, rates: Rates) -> str:
         number = np.searchsorted(self.starts, [variable], "right") - 1
-        (nodes,), state = self.sets.rows(number), variable - self.starts[number[0]]
+        (nodes,) = self.sets.rows(number)
+        state = variable - self.starts[number[0]]
         states = (rates.process.states[state // self.q**position % self.q] for position in range(len(nodes)))
         return joint_label((rates.graph.labels[node] for node in nodes), states, False)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._sets.sums import distinct_rows
 from .process import Rates, Values
 from .spans import ROUGH, Span, as_span
-from .tables import CaseTable
+from .tables import Cases
 
 MAX_BREAKS = 1_000_000
 _BATCH = 100_000
@@ -16,7 +16,7 @@ _BATCH = 100_000
 Probe = Callable[[np.ndarray, Span], list[Any]]
 
 
-def find_breaks(rates: Rates, tables: Iterable[CaseTable], start: float, end: float) -> np.ndarray:
+def find_breaks(rates: Rates, tables: Iterable[Cases], start: float, end: float) -> np.ndarray:
     """Halve each window until interval arithmetic shows every rate in it to be smooth and slow."""
     found = np.empty(0)
     with np.errstate(all="ignore"):
@@ -46,12 +46,13 @@ def find_breaks(rates: Rates, tables: Iterable[CaseTable], start: float, end: fl
     return found[np.diff(found, append=end) > 8 * np.spacing(found)]
 
 
-def _probes(rates: Rates, tables: Iterable[CaseTable]) -> Iterator[tuple[int, Probe]]:
+def _probes(rates: Rates, tables: Iterable[Cases]) -> Iterator[tuple[int, Probe]]:
     process = rates.process
     yield _distinct(rates, rates.at_nodes(np.arange(rates.network.size), 0), process.drives)
     if process.timed_sums:
         yield from (_distinct(rates, values, terms) for values, terms in rates.timed_terms())
-    for table in tables if process.entangled else ():
+    whole = [table for table in tables if table.part in ("rates", "nonlinear")]
+    for table in whole if process.entangled else ():
         if process.timed_sums:
             yield 1, lambda cases, when, table=table: _with_timed_sums(rates, table, when)  # type: ignore[misc]
             continue
@@ -74,7 +75,7 @@ def _distinct(rates: Rates, values: Values, function: Callable[[Values], list[An
     return len(first), probe
 
 
-def _with_timed_sums(rates: Rates, table: CaseTable, when: Span) -> list[Span]:
+def _with_timed_sums(rates: Rates, table: Cases, when: Span) -> list[Span]:
     """One window at a time: a sum's bounds are the sums of its terms' bounds."""
     doubts = []
     for window in map(Span, when.low, when.high):

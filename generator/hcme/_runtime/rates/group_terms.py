@@ -1,7 +1,7 @@
 """A model's values over the joint states of groups. The first member's state is the fastest digit."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,34 @@ def group_terms(rates: Rates, incidences: np.ndarray, t: When) -> np.ndarray:
     return stacked(terms, (len(groups), rates.q ** others.shape[1]))
 
 
+class Terms(NamedTuple):
+    """`values[first[place] + state, sum]` is what a neighbour, or the others of a group, add in that state."""
+
+    values: np.ndarray
+    first: np.ndarray
+
+
+def state_counts(rates: Rates, places: np.ndarray) -> np.ndarray:
+    """How many states the neighbour at each arc has, or the others of the group at each incidence."""
+    graph = rates.graph
+    if not graph.grouped:
+        return np.full(places.shape, rates.q)
+    return rates.q ** (graph.groups.sizes[graph.groups.owner[places]] - 1)
+
+
+def neighbour_terms(rates: Rates, places: np.ndarray, t: When) -> Terms:
+    """The terms of some arcs or, in a hypergraph, of some incidences, one after another."""
+    counts = state_counts(rates, places.ravel())
+    first = np.cumsum(counts) - counts
+    if not rates.graph.grouped:
+        values = rates.contributions(places.ravel(), t).reshape(counts.sum(), rates.process.sum_count)
+        return Terms(values, first.reshape(places.shape))
+    values = np.empty((counts.sum(), rates.process.sum_count))
+    for some in by_size(rates, places.ravel()):
+        values[first[some, None] + np.arange(counts[some[0]])] = group_terms(rates, places.ravel()[some], t)
+    return Terms(values, first.reshape(places.shape))
+
+
 def by_size(rates: Rates, incidences: np.ndarray) -> list[np.ndarray]:
     """The places in `incidences` of those whose groups have one size."""
     return places_by_kind(rates.graph.groups.sizes[rates.graph.groups.owner[incidences]])
@@ -67,16 +95,3 @@ def group_weights(rates: Rates, t: float) -> dict[str, np.ndarray]:
         for name, table in rates.process.group_observables(everywhere | values, *folds).items():
             found.setdefault(name, np.empty(starts[-1]))[starts[groups, None] + np.arange(rates.q**size)] = table
     return found
-
-
-def pairs_within(rates: Rates, joint: np.ndarray) -> np.ndarray:
-    """From such a table of probabilities, those of [edge, source's state, target's state]."""
-    graph, lists, q, starts = rates.graph, rates.graph.groups, rates.q, group_starts(rates)
-    ends = graph.arc_incidence[np.stack([graph.network.reverse[graph.edge_arc], graph.edge_arc], axis=1)]
-    groups, pairs = lists.owner[ends[:, 0]], np.empty((len(ends), q, q))
-    kinds = np.column_stack([lists.sizes[groups], ends - lists.start[groups, None]])
-    for edges in places_by_kind(kinds @ [1024, 32, 1]):
-        size, source, target = kinds[edges[0]].tolist()
-        tables = joint[starts[groups[edges], None] + np.arange(q**size)].reshape(-1, *[q] * size)
-        pairs[edges] = np.einsum(tables, [size, *range(size)[::-1]], [size, source, target])
-    return pairs

@@ -25,13 +25,19 @@ RATE_ROUNDING = 1e-12
 class Process:
     """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
 
-    `summands` gives what a neighbour in each state adds to each sum, and `rates` each jump's rate from those sums.
-    `linear` and `nonlinear` list the jumps that depend on the sums, and `nonlinear_sums` the sums that the latter use.
-    `drives` gives the parts of the rates that depend on time but not on the sums; `entangled` says that a rate is
-    not a plain combination of those and the sums. `timed_names` and `sum_names` are the names that these parts use.
-    `of_neighbours` are names such as nb.degree, and `flows` the observables that count jumps, with their kinds.
-    `series_ranges` has the first and last time of each series that is read at the present time.
-    `epsilon` weighs the marginal that takes over where a donor vanishes.
+    summands        what a neighbour in each state adds to each of the `sum_count` sums
+    rates           each jump's rate, from those sums
+    drives          the parts of the rates that depend on time but not on the sums
+    varying         the jumps whose rates can differ between nodes or states
+    nonlinear       the jumps whose rates are not linear in the sums; they use the sums `nonlinear_sums`
+    moments         how many sums over a donor the closure takes
+    entangled       whether time meets a sum inside a function
+    timed_names     the names on which the times of a rate's switches depend
+    sum_names       the names in the summands; `stepped_names` stand there in a comparison, a step or a kink
+    of_neighbours   names such as nb.degree
+    flows           the observables that count jumps: their kind, and those jumps
+    series_ranges   the first and last time of each series that is read at the present time
+    epsilon         the weight of the marginal that takes over where a donor vanishes
     """
 
     name: str
@@ -49,7 +55,10 @@ class Process:
     group_summands: Callable[..., list[Any]]
     group_observables: Callable[..., dict[str, Any]]
     observables: tuple[str, ...]
-    linear: tuple[int, ...]
+    sum_count: int
+    varying: tuple[int, ...]
+    moments: int
+    uses_degree: bool
     nonlinear: tuple[int, ...]
     nonlinear_sums: tuple[int, ...]
     timed: bool
@@ -58,6 +67,7 @@ class Process:
     entangled: bool
     timed_names: tuple[str, ...]
     sum_names: tuple[str, ...]
+    stepped_names: tuple[str, ...]
     of_neighbours: tuple[str, ...]
     flows: Mapping[str, tuple[str, tuple[int, ...]]]
     series_ranges: Mapping[str, tuple[float, float]]
@@ -107,24 +117,30 @@ def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
 
 
 class Rates:
-    """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number."""
+    """A process with its parameters set, on a graph. A quantity that is the same everywhere stays a single number.
 
-    def __init__(self, process: Process, graph: Graph, settings: Any) -> None:
-        self.process, self.graph, self.network = process, graph, graph.network
-        self.q, settings = len(process.states), settings_by_label(settings)
-        defaults = process.defaults
-        for name in settings:
-            if name not in defaults:
-                raise ValueError(unknown("parameter", name, defaults))
-        self.only: int | None = None
+    If the rates are `separate`, no two nodes share a table of them, so that each can have a derivative of its own.
+    """
+
+    def __init__(self, process: Process, graph: Graph, settings: Any, separate: bool = False) -> None:
+        self.process = process
+        self.graph = graph
+        self.network = graph.network
+        self.q = len(process.states)
+        self.separate = separate
         self.epsilon = process.epsilon
+        settings = settings_by_label(settings)
+        for name in settings:
+            if name not in process.defaults:
+                raise ValueError(unknown("parameter", name, process.defaults))
         self.of_node: Values = {}
         self.of_edge: Values = {}
-        for name, default in defaults.items():
+        for name, default in process.defaults.items():
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
-        alike = not (graph.directed or graph.grouped or process.of_neighbours)
-        self.uniform = alike and len(self.settings) == len(defaults)
+        self.nodes_alike = not separate and all(name in self.settings for name in self.of_node)
+        plain = not (separate or graph.directed or graph.grouped or process.of_neighbours)
+        self.edges_alike = plain and all(name in self.settings for name in self.of_edge)
         self.of_node["degree"] = graph.degrees.astype(float)
         self.of_node[NEIGHBOURS] = graph.neighbours.astype(float)
         if graph.grouped and process.timed_sums:
@@ -171,15 +187,15 @@ class Rates:
         """The rates [node, row, jump] for sums [node, row, sum]."""
         with np.errstate(all="ignore"):
             rates = self.process.rates(self.at_nodes(nodes[:, None], t), np.moveaxis(sums, -1, 0))
-        if self.only is not None:
-            rates = [rate if jump == self.only else 0 for jump, rate in enumerate(rates)]
         return stacked(rates, sums.shape[:2])
 
-    def of_jump(self, jump: int) -> "Rates":
-        """With every other jump's rate at zero."""
-        other = copy.copy(self)
-        other.only = jump
-        return other
+    def constants(self, t: float) -> np.ndarray:
+        """The rates of the jumps that are the same at all nodes and in all states."""
+        process = self.process
+        first = np.zeros(1, dtype=int)
+        table = self.evaluate(first, np.zeros((1, 1, process.sum_count)), t)
+        table[..., list(process.varying)] = 0
+        return np.delete(self.checked(first, table, t), process.varying)
 
     def checked(self, nodes: np.ndarray, rates: np.ndarray, t: float) -> np.ndarray:
         if rates.size and not (rates.min() >= -RATE_ROUNDING and rates.max() < np.inf):
@@ -202,11 +218,39 @@ class Rates:
         heard = self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)
         return [(heard, lambda v: [term for terms in self.process.summands(v) for term in terms])]
 
-    def shares_sets_with(self, other: "Rates") -> bool:
-        """Whether a plan that was laid out for these rates serves the others too."""
-        own, new = self.of_node | self.of_edge, other.of_node | other.of_edge
-        changed = [name for name in own if not np.array_equal(own[name], new[name])]
-        in_sums = [name for name in changed if {name, f"nb.{name}"} & {*self.process.sum_names}]
-        if any(own[name].ndim != new[name].ndim for name in changed):
-            return False
-        return not (in_sums and (self.process.nonlinear or any(own[name].ndim for name in in_sums)))
+    @property
+    def data_in_sums(self) -> set[str]:
+        """The quantities in the summands that differ between nodes or edges, or may come to."""
+        names = {name.removeprefix("nb.") for name in self.process.sum_names}
+        if self.separate:
+            return names - set(self.process.parameters)
+        return names - set(self.settings)
+
+    def generic(self, shifted: bool = False) -> "Rates":
+        """With arbitrary values for the single numbers in the summands, so that no two terms are equal by chance.
+
+        Data that differ between nodes or edges stay, or are all `shifted` by an arbitrary amount.
+        """
+        other = copy.copy(self)
+        other.of_node = dict(self.of_node)
+        other.of_edge = dict(self.of_edge)
+        smooth = {name.removeprefix("nb.") for name in self.process.sum_names}
+        smooth -= {name.removeprefix("nb.") for name in self.process.stepped_names}
+        probes = np.random.default_rng(int(shifted)).uniform(0.1, 0.9, len(self.process.defaults))
+        for name, probe in zip(self.process.defaults, probes):
+            values = other.of_node if name in other.of_node else other.of_edge
+            if name in smooth:
+                values[name] = values[name] + shifted * probe if values[name].ndim else probe
+        return other
+
+    def shares_layout_with(self, other: "Rates", laid_out_for: set[str]) -> bool:
+        """Whether a plan for these rates, whose layout depends on some names, serves the others too."""
+        own = self.of_node | self.of_edge
+        new = other.of_node | other.of_edge
+        for name in self.process.defaults:
+            if own[name].ndim != new[name].ndim and not self.separate:
+                return False
+            matters = name in laid_out_for or f"nb.{name}" in laid_out_for
+            if matters and not np.array_equal(own[name], new[name]):
+                return False
+        return True

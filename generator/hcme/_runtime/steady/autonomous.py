@@ -17,7 +17,7 @@ class Autonomous:
         if system.process.timed or system.process.timed_observables:
             raise ValueError("the model depends on time, so it has no steady state; use run, or make it constant")
         self.plan, self.progress, self.work, self.done = system._engine.plan, progress, 0, 0.0
-        numbers, origins = self.plan.densities()
+        numbers, origins = self.plan.numbering()
         _, first, density = np.unique(numbers, return_index=True, return_inverse=True)
         self.density, self._origins = density.astype(np.int32), origins[first]
         self._take(system)
@@ -26,7 +26,7 @@ class Autonomous:
         self.system, self.engine, self.rates = system, system._engine, system._rates
         # Nodes that are nearly uniform, so that no entry is far below those that feed it.
         chances = np.random.default_rng(0).uniform(1, 2, (len(system.nodes), self.rates.q))
-        y = self.plan.product(chances / chances.sum(axis=1, keepdims=True))
+        y = self.engine.start(chances / chances.sum(axis=1, keepdims=True))
         self.rate = float(np.max(np.abs(self(y)) / (y + 1e-12))) or 1.0
 
     def at(self, name: str, value: float) -> "Autonomous":

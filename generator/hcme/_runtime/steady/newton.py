@@ -54,7 +54,8 @@ class Linearised:
         moved, changes = np.empty((2, 1 + self.central, len(steps), len(self.y)))
         moved[:] = self.y
         moved[:, np.arange(len(steps)), self.free] += np.array([[1], [-1]])[: len(moved)] * steps
-        field.engine.each_rhs(field.rates, moved.reshape(-1, len(self.y)), changes.reshape(-1, len(self.y)))
+        for y, out in zip(moved.reshape(-1, len(self.y)), changes.reshape(-1, len(self.y))):
+            field.engine.rhs(field.rates, 0.0, y, out)
         field.report()
         slopes = (changes[0] - (changes[1] if self.central else self.change))[:, self.free].T / (steps * len(moved))
         slopes -= field.rate * self.own[:, None] * (self.density[:, None] == self.density)

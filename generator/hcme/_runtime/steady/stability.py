@@ -64,7 +64,7 @@ def _split(field: Autonomous, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     small = live & (y < VANISHED)
     # First all small entries, then just those with a node in a state that it never has.
     for by_nodes in (False, True) if small.any() else ():
-        never = by_nodes and field.plan.product(possible / possible.sum(axis=1, keepdims=True)) == 0
+        never = by_nodes and field.engine.start(possible / possible.sum(axis=1, keepdims=True)) == 0
         if (vanishing := live & never & (y < 100 * VANISHED) if by_nodes else small).any():
             exact = field.normalised(np.where(vanishing, 0, y))
             if np.abs(_faint(field)(exact)[vanishing]).max() < 1e-15 * field.rate:
@@ -98,7 +98,7 @@ def _random_nodes(field: Autonomous, y: np.ndarray, share: float) -> np.ndarray:
     """Independent nodes, each of which has changed its state at random with about this probability."""
     nodes = field.marginals(y).clip(0)
     nodes = nodes + share * np.random.default_rng(0).uniform(0.1, 1, nodes.shape)
-    return field.plan.product(nodes / nodes.sum(axis=1, keepdims=True))
+    return field.engine.start(nodes / nodes.sum(axis=1, keepdims=True))
 
 
 def _by_jacobian(

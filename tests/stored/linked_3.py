@@ -1,0 +1,272 @@
+# Hierarchical cavity master equations, written by hcme 0.1.0.
+#
+# Model:   sir
+# Method:  cavity closure, level 2
+# Command: hcme generate model_1.toml --level 2 --linked -o linked_3.py
+#
+#     format = 1
+#     name = "sir"
+#     description = "Epidemic with lasting immunity"
+#     states = { S = 0, I = 1, R = 2 }
+#
+#     [parameters]
+#     beta = 0.4
+#     mu = 0.4
+#
+#     [edge]
+#     weight = 1
+#
+#     [rates]
+#     "S -> I" = "beta * sum(weight * (nb == I))"
+#     "I -> R" = "mu"
+#
+# Rates
+#   (1)  r_i(S → I | σ_∂i) = β Σ[k ∈ ∂i] weight_ik [σ_k = I]
+#   (2)  r_i(I → R | σ_∂i) = μ
+#
+# Cavity equation
+#   (3)  d/dt p(σ_i, σ_{∂i∖j} ‖ σ_j) = Σ[σ' ≠ σ_i] [r_i(σ' → σ_i | σ_∂i) p(σ', σ_{∂i∖j} ‖ σ_j) - r_i(σ_i → σ' | σ_∂i) p(σ_i, σ_{∂i∖j} ‖ σ_j)]
+#           + Σ[k ∈ ∂i∖j] Σ[σ' ≠ σ_k] [R_k(σ' → σ_k | σ_i) p(σ_i, σ_{∂i∖j}^{k → σ'} ‖ σ_j) - R_k(σ_k → σ' | σ_i) p(σ_i, σ_{∂i∖j} ‖ σ_j)]
+#
+# Its closure
+#   (4)  R_k(σ_k → σ' | σ_i) = (Σ[σ_{∂k∖i}] r_k(σ_k → σ' | σ_∂k) p(σ_k, σ_{∂k∖i} ‖ σ_i))/(Σ[σ_{∂k∖i}] p(σ_k, σ_{∂k∖i} ‖ σ_i))
+#
+# Local equation
+#   (5)  d/dt P(σ_i, σ_∂i) = Σ[σ' ≠ σ_i] [r_i(σ' → σ_i | σ_∂i) P(σ', σ_∂i) - r_i(σ_i → σ' | σ_∂i) P(σ_i, σ_∂i)]
+#           + Σ[k ∈ ∂i] Σ[σ' ≠ σ_k] [R̄_k(σ' → σ_k | σ_i) P(σ_i, σ_∂i^{k → σ'}) - R̄_k(σ_k → σ' | σ_i) P(σ_i, σ_∂i)]
+#
+# Its closure
+#   (6)  R̄_k(σ_k → σ' | σ_i) = (Σ[σ_{∂k∖i}] r_k(σ_k → σ' | σ_∂k) p(σ_k, σ_{∂k∖i} ‖ σ_i))/(Σ[σ_{∂k∖i}] p(σ_k, σ_{∂k∖i} ‖ σ_i))
+"""The equations above as a system of ODEs. Needs hcme.
+
+    system = System(graph, **parameters)
+    result = system.solve(system.initial(STATES[0]), times=[0, 1, 2])
+
+The model's rates come first, then the arithmetic of the operations, and the method's sets last.
+"""
+
+import numpy as np
+from hcme._linking import link
+
+__all__ = ["FORMAT", "METHOD", "MODEL", "OBSERVABLES", "PARAMETERS", "STATES", "System"]
+
+FORMAT = 3
+METHOD = {"closure": "cavity", "level": 2, "shape": "chain", "local": "full", "ensemble": None}
+STATES = ("S", "I", "R")
+PARAMETERS = {"beta": 0.4, "mu": 0.4, "weight": 1}
+OBSERVABLES = ()
+MODEL = (
+    "format = 1\n"
+    'name = "sir"\n'
+    'description = "Epidemic with lasting immunity"\n'
+    "states = { S = 0, I = 1, R = 2 }\n"
+    "\n"
+    "[parameters]\n"
+    "beta = 0.4\n"
+    "mu = 0.4\n"
+    "\n"
+    "[edge]\n"
+    "weight = 1\n"
+    "\n"
+    "[rates]\n"
+    '"S -> I" = "beta * sum(weight * (nb == I))"\n'
+    '"I -> R" = "mu"\n'
+)
+
+
+def _rates(v, sums):
+    """The rate of each jump, from the quantities `v` and the sums over the neighbours."""
+    beta = v["beta"]
+    mu = v["mu"]
+    return [
+        # S -> I: beta * sum(weight * (nb == I))
+        beta * sums[0],
+        # I -> R: mu
+        mu,
+    ]
+
+
+def _summands(v):
+    """For each of those sums: what a neighbour in each state adds."""
+    weight = v["weight"]
+    return [[0.0, weight, 0.0]]
+
+
+def _drives(v):
+    """The parts of the rates that depend on time alone."""
+    return []
+
+
+def _node_observables(v):
+    """Each observable's value for each state."""
+    return {}
+
+
+def _edge_observables(v):
+    """Each observable's value for each state of a node and then of its neighbour."""
+    return {}
+
+
+def _group_summands(v, _prod, _total):
+    """What a group adds to each sum. A fold takes a member's term in each state."""
+    weight = v["weight"]
+    return [_total(0.0, weight, 0.0)]
+
+
+def _group_observables(v, _prod, _total):
+    """Each observable's value for a group."""
+    return {}
+
+
+# For each formula: its results, and their partial derivatives by (result, operand, component).
+_FORMULAS = {
+    # Linear maps.
+    "copy": [lambda a: [a[0]], lambda a: {(0, 0, 0): 1.0}],
+    "copy_rows": [lambda a: [a[0]], lambda a: {(0, 0, 0): 1.0}],
+    "add": [lambda a, b: [a[0] + b[0]], lambda a, b: {(0, 0, 0): 1.0, (0, 1, 0): 1.0}],
+    "add_rows": [lambda a, b: [a[0] + b[0]], lambda a, b: {(0, 0, 0): 1.0, (0, 1, 0): 1.0}],
+    "scale": [lambda weight, a: [a[0] * weight[0]], lambda weight, a: {(0, 1, 0): weight[0]}],
+    "scale_rows": [lambda weight, a: [a[0] * weight[0]], lambda weight, a: {(0, 1, 0): weight[0]}],
+    # A donor is clipped at zero.
+    "clip": [lambda a: [np.maximum(a[0], 0)], lambda a: {(0, 0, 0): 1.0}],
+    "scale_clipped": [lambda weight, a: [np.maximum(a[0], 0) * weight[0]], lambda weight, a: {(0, 1, 0): weight[0]}],
+    "lift": [lambda a: [np.maximum(a[0], 0) + 1e-12], lambda a: {(0, 0, 0): 1.0}],
+    # Independent nodes.
+    "times": [lambda a, b: [a[0] * b[0]], lambda a, b: {(0, 0, 0): b[0], (0, 1, 0): a[0]}],
+    "times_rows": [lambda a, b: [a[0] * b[0]], lambda a, b: {(0, 0, 0): b[0], (0, 1, 0): a[0]}],
+    "divide": [
+        lambda a, b: [a[0] / b[0]],
+        lambda a, b: {(0, 0, 0): np.power(b[0], -1.0), (0, 1, 0): -np.power(b[0], -2.0) * a[0]},
+    ],
+    "log": [lambda a: [np.log(a[0] + 1e-200)], lambda a: {(0, 0, 0): np.power(a[0] + 1e-200, -1.0)}],
+    "log_rows": [lambda a: [np.log(a[0] + 1e-200)], lambda a: {(0, 0, 0): np.power(a[0] + 1e-200, -1.0)}],
+    "exp": [lambda a: [np.exp(a[0]) * (a[0] > -400)], lambda a: {(0, 0, 0): np.exp(a[0])}],
+    "exp_rows": [lambda a: [np.exp(a[0]) * (a[0] > -400)], lambda a: {(0, 0, 0): np.exp(a[0])}],
+    # The closure: what each state of a donor d adds to its sums, and the closed rates from those.
+    "weigh": [
+        lambda epsilon, r, d, marginal: [(d[0] + epsilon[0] * marginal[0]) * r[0], d[0] + epsilon[0] * marginal[0]],
+        lambda epsilon, r, d, marginal: {
+            (0, 2, 0): r[0],
+            (0, 3, 0): epsilon[0] * r[0],
+            (0, 1, 0): d[0] + epsilon[0] * marginal[0],
+            (1, 2, 0): 1.0,
+            (1, 3, 0): epsilon[0],
+        },
+    ],
+    "quotient": [
+        lambda moment: [moment[0] / moment[1]],
+        lambda moment: {(0, 0, 0): np.power(moment[1], -1.0), (0, 0, 1): -np.power(moment[1], -2.0) * moment[0]},
+    ],
+    # The master equation of one node: the rates k are constant, r vary, and `on` switches each jump.
+    "flux": [
+        lambda on, k, r, p: [-on[0] * p[0] * r[0], on[0] * p[0] * r[0] - k[0] * on[1] * p[1], k[0] * on[1] * p[1]],
+        lambda on, k, r, p: {
+            (0, 3, 0): -on[0] * r[0],
+            (0, 2, 0): -on[0] * p[0],
+            (1, 1, 0): -on[1] * p[1],
+            (1, 3, 0): on[0] * r[0],
+            (1, 3, 1): -k[0] * on[1],
+            (1, 2, 0): on[0] * p[0],
+            (2, 1, 0): on[1] * p[1],
+            (2, 3, 1): k[0] * on[1],
+        },
+    ],
+    "counted_flux": [
+        lambda on, k, r, p, copies: [
+            -copies[0] * on[0] * p[0] * r[0],
+            copies[0] * on[0] * p[0] * r[0] - copies[1] * k[0] * on[1] * p[1],
+            copies[1] * k[0] * on[1] * p[1],
+        ],
+        lambda on, k, r, p, copies: {
+            (0, 3, 0): -copies[0] * on[0] * r[0],
+            (0, 2, 0): -copies[0] * on[0] * p[0],
+            (1, 1, 0): -copies[1] * on[1] * p[1],
+            (1, 3, 0): copies[0] * on[0] * r[0],
+            (1, 3, 1): -copies[1] * k[0] * on[1],
+            (1, 2, 0): copies[0] * on[0] * p[0],
+            (2, 1, 0): copies[1] * on[1] * p[1],
+            (2, 3, 1): copies[1] * k[0] * on[1],
+        },
+    ],
+}
+
+
+def _system():
+    """The class, on the runtime of this FORMAT. A later hcme derives it again from the MODEL and the METHOD."""
+    from hcme._runtime.backends.numpy_kernel import Formula, NumpyKernel
+    from hcme._runtime.graph_system import GraphSystem
+    from hcme._runtime.plans.on_graphs import plan_subsets, plan_trees
+    from hcme._runtime.rates.process import Process
+    from hcme._sets.patterns import Family, Hierarchy, Inner
+
+    class _Kernel(NumpyKernel):
+        formulas = {name: Formula(*functions) for name, functions in _FORMULAS.items()}
+
+    class System(GraphSystem):
+        """Cavity closure, level 2."""
+
+        method = "cavity closure, level 2"
+        process = Process(
+            name="sir",
+            states=STATES,
+            jumps=((0, 1), (1, 2)),
+            parameters={"beta": 0.4, "mu": 0.4},
+            node={},
+            edge={"weight": 1},
+            member={},
+            observables=OBSERVABLES,
+            sum_count=1,
+            varying=(0,),
+            moments=2,
+            uses_degree=False,
+            nonlinear=(),
+            nonlinear_sums=(),
+            timed=False,
+            timed_sums=False,
+            timed_observables=False,
+            entangled=False,
+            timed_names=(),
+            sum_names=("weight",),
+            stepped_names=(),
+            of_neighbours=(),
+            flows={},
+            series_ranges={},
+            epsilon=1e-12,
+            summands=_summands,
+            rates=_rates,
+            drives=_drives,
+            node_observables=_node_observables,
+            edge_observables=_edge_observables,
+            group_summands=_group_summands,
+            group_observables=_group_observables,
+        )
+        _kernel_type = _Kernel
+        _hierarchies = (
+            Hierarchy(
+                level=1,
+                families=(
+                    Family(ends=(None, None), frozen=True, among="hubs"),
+                    Family(ends=(None,), among="hubs"),
+                    Family(ends=(Inner(),), among="isolated"),
+                ),
+            ),
+            Hierarchy(
+                level=2,
+                families=(
+                    Family(ends=(None, None), frozen=True, among="hubs"),
+                    Family(ends=(None, Inner()), frozen=True, rooted_donors=True),
+                    Family(ends=(Inner(),)),
+                    Family(ends=(None,), among="hubs"),
+                    Family(ends=(Inner(),), among="isolated"),
+                ),
+            ),
+        )
+        _group_levels = (2,)
+        _plan_trees = staticmethod(plan_trees)
+        _plan_subsets = staticmethod(plan_subsets)
+
+    return System
+
+
+_GROUP_LEVELS = (2,)
+System = link(globals())
