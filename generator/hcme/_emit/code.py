@@ -7,7 +7,7 @@ from .._formats import MODULE_FORMAT, VERSION
 from .._lower.formulas import lower_process, lower_simulator
 from .._lower.kernel import Statements, in_numpy, structs
 from .._lower.printers import Code
-from .._runtime.backends.compiled import OPERATIONS, Packed
+from .._runtime.backends.compiled import OPERATIONS, Member, Packed
 from .._runtime.program.program import STORE_HEAD, VECTORS
 from .._runtime.program.rows import ROW_KINDS
 from .._runtime.program.sparse import ROW_FORMULAS
@@ -39,7 +39,7 @@ def _kernel_context(dynamics: Dynamics, modes: tuple[str, ...]) -> dict[str, obj
         "together": {2: 3, 3: 2}.get(dynamics.q, 1),
         "widths": (8, 4, 2, 1),
         "enumerations": (VECTORS, STORE_HEAD, ROW_KINDS),
-        "structs": structs([*OPERATIONS, Packed]),
+        "structs": structs([*OPERATIONS, Member, Packed]),
         "operations": [operation.__name__ for operation in OPERATIONS],
         "least_exponent": LEAST_EXPONENT,
         "row_formulas": ROW_FORMULAS,

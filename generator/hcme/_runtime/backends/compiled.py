@@ -24,10 +24,17 @@ THREADED_WORK = 300_000
 
 
 @dataclass(frozen=True)
-class Step:
-    """`tasks[task]` has the address of an operation, and a Task's first, blocks and lanes."""
+class Member:
+    """An operation of a step: its number in OPERATIONS, and its record."""
 
     routine: int
+    operation: Address
+
+
+@dataclass(frozen=True)
+class Step:
+    """`tasks[task]` has the address of some Members, their number, and a Task's first, blocks and lanes."""
+
     tasks: Offsets
 
 
@@ -59,13 +66,18 @@ class CompiledProgram:
         self.address = self._packer.address(Packed(steps, self.threads, self._scratch.ctypes.data, room))
 
     def _step(self, operations: Sequence[Operation]) -> Step:
-        rows = []
+        """Operations on the same densities share their tasks, so that those are fetched from memory once."""
+        together: dict[object, list[Operation]] = {}
         for operation in operations:
-            address = self._packer.address(operation)
-            for task in operation.tasks(self._sizes):
-                rows.append((address, task.first, task.blocks, task.lanes))
-                self._cost += task.cost
-        return Step(OPERATIONS.index(type(operations[0])), np.array(rows, dtype=np.int64).reshape(-1, 4))
+            together.setdefault(getattr(operation, "densities", operation), []).append(operation)
+        rows = []
+        for some in together.values():
+            members = [Member(OPERATIONS.index(type(each)), self._packer.address(each)) for each in some]
+            address = self._packer.address(*members)
+            for task in some[0].tasks(self._sizes):
+                rows.append((address, len(some), task.first, task.blocks, task.lanes))
+                self._cost += len(some) * task.cost
+        return Step(np.array(rows, dtype=np.int64).reshape(-1, 5))
 
     @cached_property
     def duals(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..._sets.patterns import Hierarchy
 from ..._sets.sums import Part
 from ..program.dense import Densities, Flux, Marginal, Mean, Motion
 from ..program.layout import joint_states, place_in_batch, state_offsets
-from ..program.program import EPSILON, STORE, Sizes
+from ..program.program import EPSILON, STORE, Operation, Sizes
 from ..program.rows import RateRows, listed_rows, new_rows
 from ..program.sparse import summed
 from ..program.terms import Term, Vector
@@ -131,7 +131,9 @@ class TreePlan(Plan):
         marginals = {
             pair: marginal_of(self.program, self.densities_of[pair[0]], pair[1:], True) for pair in self._hub_pairs()
         }
-        self.program.add(*marginals.values())
+        # The means over donors join this step, once it is known which of them are needed.
+        from_densities: list[Operation] = list(marginals.values())
+        self.program.steps.append(from_densities)
         alone, given = self._hub_rates(marginals)
         hub_rows = {}
         for batch, axis in self._outer_nodes():
@@ -154,7 +156,7 @@ class TreePlan(Plan):
                 )
                 arcs = batch.arc(self.network, own, other)[members]
                 neighbours.append(NeighbourDonors(arcs, marginal.addresses(members)[:, 0], rows[members]))
-        self.program.add(*self.counted.means, *self._means.values())
+        from_densities += [*self.counted.means, *self._means.values()]
         self.program.add(*summed("scale_rows", self._averages))
         return self.counted.fluxes(neighbours) if neighbours else []
 

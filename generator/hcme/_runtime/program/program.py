@@ -67,7 +67,7 @@ class Operation(Protocol):
 
 
 class Program:
-    """`steps` run in order. The operations of one step have one class, and do not depend on each other.
+    """`steps` run in order. The operations of one step do not depend on each other.
 
     The store holds what is written from outside (constants and true rates), and the `work` of the steps.
     """
