@@ -27,7 +27,8 @@ def in_bytes(count: float) -> str:
 
 
 def require_memory(needed: float, what: str, advice: Callable[[], str]) -> None:
-    if needed > machine_memory():
+    # Looking the limit up takes longer than a small solve.
+    if needed > 1e5 and needed > machine_memory():
         raise MemoryError(
             f"{what} would need {in_bytes(needed)} of memory, and there is {in_bytes(machine_memory())}; {advice()}"
         )

@@ -62,7 +62,10 @@ class SubsetTables:
         asked = np.column_stack([tables, donors.heard, donors.kept, donors.place])[unknown]
         first, which = distinct_rows(asked)
         addresses, heard, kept, places = asked[first].T
-        written = self._new(kept)
+        # In the order of the receivers, since a processor can write far ahead but must wait for what it reads.
+        order = np.argsort(first)
+        written = np.empty(len(first), dtype=np.int64)
+        written[order] = self._new(kept[order])
         self._means.append(np.column_stack([places, kept, heard, addresses, written]))
         found = tables.copy()
         found[unknown] = written[which]
