@@ -91,7 +91,7 @@ def test_a_hub_does_not_set_the_step():
     calls, inner, y0 = [], system._rhs, system.initial({"S": 0.9, "I": 0.1})
     system._rhs = lambda *arguments: calls.append(1) or inner(*arguments)
     stages = system._engine.stages
-    system._engine.stages = lambda *arguments: calls.extend([1] * 6) or stages(*arguments)
+    system._engine.stages = lambda rates, rows, *rest: calls.extend(rows[rows[:, 3] >= 0]) or stages(rates, rows, *rest)
     ours = system.solve(y0, [0.3, 1, 4, 8])
     work = len(calls)
     assert_allclose(ours.marginals, system.solve(y0, ours.t, method="RK45", rtol=1e-7).marginals, atol=2e-6)

@@ -27,7 +27,7 @@ def released_environment():
     return os.environ | {"PYTHONPATH": str(Path(_released_folder().name, "generator"))}
 
 
-def beside_release(set_up, statement, rounds=15):
+def beside_release(set_up, statement, rounds=25):
     """The statement's least seconds in the release and here, and the peak bytes of each process."""
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     words = [sys.executable, HERE / "worker.py"]
@@ -88,7 +88,12 @@ def _row(what, seconds, peaks, wanted):
     ratio = seconds[0] / seconds[1]
     measured = f"{seconds[1] * 1e3:.3g} ms against {seconds[0] * 1e3:.3g}: {ratio:.2f} ×; "
     measured += f"{peaks[1] / 1e6:.0f} MB against {peaks[0] / 1e6:.0f}"
-    return f"{what}, beside `{RELEASE}`", measured, f"≥ {wanted} ×, no more memory", ratio >= wanted and peaks[1] <= peaks[0]
+    return (
+        f"{what}, beside `{RELEASE}`",
+        measured,
+        f"≥ {wanted} ×, no more memory",
+        ratio >= wanted and peaks[1] <= peaks[0],
+    )
 
 
 def right_hand_sides(cases=RIGHT_HAND_SIDES):
@@ -102,5 +107,6 @@ def right_hand_sides(cases=RIGHT_HAND_SIDES):
 
 def small_solve():
     set_up = _system("sis", CONDITIONAL | {"ensemble": "powerlaw:2.5,2,20"}, None) + "; times = np.arange(21.0)"
+    beside_release(set_up, "pass", rounds=1)
     measured = beside_release(set_up, "system.solve(y, times)")
     yield _row("A whole solve of SIS, conditional level 2, `powerlaw:2.5,2,20`, to t = 20", *measured, 2)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..program.layout import aligned
-from .problem import Problem, Rhs, run_stages
+from .problem import PRESENT, SLOPES, TRIAL, Problem, Rhs, stage
 
 # The Dormand-Prince 5(4) pair. Its second slope has no weight in the solution, so the seventh takes its place.
 NODES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
@@ -28,8 +28,8 @@ BULGE = (
 )
 _TABLEAU = np.array(
     [
-        [node, target, *weights, *[0.0] * (6 - len(weights))]
-        for node, target, weights in zip(NODES, (1, 2, 3, 4, 5, 1), STAGES)
+        stage(node, TRIAL, PRESENT, SLOPES + slope, dict(enumerate(weights, SLOPES)))
+        for node, slope, weights in zip(NODES, (1, 2, 3, 4, 5, 1), STAGES)
     ]
 )
 
@@ -37,11 +37,13 @@ _TABLEAU = np.array(
 class DormandPrince:
     """Controls the largest error of any ODE: a mean over them would overlook one infected node among a million."""
 
+    dense = True
+
     def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float) -> None:
         self.problem, self.rtol, self.atol = problem, rtol, atol
         self.y, self.trial, self.output, *self.slopes = (aligned(len(y0)) for _ in range(9))
         self.y[:] = y0
-        self.next_step = 0.0
+        self.next_step = problem.first_step
 
     def steps(self, t: float, end: float, rhs: Rhs) -> Iterator[float]:
         vectors, slopes = self.problem.vectors, self.slopes
@@ -51,10 +53,7 @@ class DormandPrince:
         growth = 5.0
         while t < end:
             h = min(self.next_step, end - t)
-            if self.problem.stages:
-                self.problem.stages(_TABLEAU, h, [self.y, self.trial, *slopes])
-            else:
-                run_stages(vectors, rhs, t, _TABLEAU, h, [self.y, self.trial, *slopes])
+            self.problem.step(rhs, t, _TABLEAU, h, [self.y, self.trial, *slopes])
             error = vectors.error(self.trial, h, ERROR, slopes, self.rtol, self.atol)
             factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
             if error <= 1:
@@ -66,8 +65,10 @@ class DormandPrince:
                 growth = 5.0
             else:
                 self.next_step, growth = h * factor, 1.0
-                if self.next_step <= 1e-15 * t + 1e-300:
-                    raise RuntimeError(f"the integration failed at t = {t:g}: no step is small enough for the rates")
+                if self.next_step <= 1e-15 * abs(t) + 1e-300:
+                    raise RuntimeError(
+                        f"the integration failed at t = {abs(t):g}: no step is small enough for the rates"
+                    )
 
     def move_on(self) -> None:
         """Make the end of the last step the present."""

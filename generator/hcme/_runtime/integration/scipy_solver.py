@@ -17,6 +17,8 @@ _LSODA_TURNS: dict[int, threading.Lock] = {}
 
 
 class ScipySolver:
+    dense = True
+
     def __init__(self, method: str, y0: np.ndarray, rtol: float, atol: float) -> None:
         from scipy import integrate
 

@@ -1,15 +1,35 @@
 """Explicit steps that a few fast rates do not shorten, in the vectors of the ordinary stepper."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from .dormand_prince import DormandPrince
-from .problem import Rhs
+from .problem import PRESENT, SLOPES, TRIAL, Rhs, stage
 from .stabilised_weights import FOLLOWING, STAGE_COUNTS, scheme, stable_reach
 
 # The spectral radius is measured anew after so many steps, by perturbations of this size.
 REMEASURE, PROBE = 12, 1e-7
+
+
+@cache
+def _tableau(stages: int) -> np.ndarray:
+    """The recurrence alternates between the trial state and the last slope, and ends in the latter."""
+    method = scheme(stages)
+    times = [time for time, _, _ in method.recurrence[1:]] + [method.finish[0][0]]
+    rows = [stage(0.0, PRESENT, PRESENT, SLOPES, {})]
+    before = now = PRESENT
+    for number, (_, slope, change) in enumerate(method.recurrence):
+        target = (SLOPES + 5, TRIAL)[(len(times) - number + 1) % 2]
+        momentum = {now: change, before: -change} if number else {}
+        rows.append(stage(times[number], target, now, SLOPES, {SLOPES: slope}, momentum))
+        before = now
+        now = target
+    for number, (time, weights) in enumerate(method.finish[1:], 1):
+        rows.append(stage(time, TRIAL, now, SLOPES + number, dict(enumerate(weights, SLOPES))))
+    rows.append(stage(1.0, TRIAL, now, -1, dict(enumerate(method.result, SLOPES))))
+    return np.array(rows)
 
 
 class Stabilised:
@@ -53,21 +73,13 @@ class Stabilised:
 
     def _try(self, t: float, h: float, stages: int, rhs: Rhs) -> float:
         """Leaves the new state in `own.trial`, and gives its error."""
-        own, method, combine = self.own, scheme(stages), self.vectors.combine
-        slopes, pair, now, before = own.slopes[:5], (own.slopes[5], own.trial), own.y, own.y
-        for number, (time, slope, change) in enumerate(method.recurrence):
-            rhs(t + time * h, now, slopes[0])
-            target = pair[(len(method.recurrence) - number + 1) % 2]
-            combine(target, now, 1.0, [h * slope, change, -change], [slopes[0], now, before], 0)
-            before, now = now, target
-        for (time, weights), out in zip(method.finish, slopes):
-            if weights:
-                combine(own.trial, now, h, weights, slopes, 0)
-            rhs(t + time * h, own.trial if weights else now, out)
-        combine(own.trial, now, h, method.result, slopes, 0)
+        own = self.own
+        own.problem.step(rhs, t, _tableau(stages), h, [own.y, own.trial, *own.slopes])
         self.work += stages + 1
-        limits = (own.rtol, own.atol), (0.0, (own.rtol + own.atol) / FOLLOWING)
-        return float(max(self.vectors.error(own.trial, h, method.error, slopes, *each) for each in limits))
+        weights = scheme(stages).error
+        relative = self.vectors.error(own.trial, h, weights, own.slopes, own.rtol, own.atol)
+        absolute = self.vectors.error(own.trial, h, weights, own.slopes, 0.0, (own.rtol + own.atol) / FOLLOWING)
+        return max(relative, absolute)
 
     def steps(self, t: float, stops: np.ndarray, rhs: Rhs) -> Iterator[float]:
         """Each of `stops` ends a step. After a rejected step the time is given again."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Generator
 from contextlib import closing
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .problem import Problem
+from .problem import Problem, Rhs
 from .scipy_solver import MAX_STIFF_SIZE, ScipySolver
 from .switching import Switching
 
@@ -14,11 +14,22 @@ MAX_STEPS = 1_000_000
 PACE_STEPS = 2000
 
 
-def check_times(times: Any) -> np.ndarray:
+def check_times(times: ArrayLike) -> np.ndarray:
     times = np.array(times, dtype=float, ndmin=1)
     if times.ndim != 1 or not len(times) or not np.isfinite(times).all() or times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("the times must be finite, 0 or more, and increasing")
     return times
+
+
+def inside(rhs: Rhs, start: float, end: float, last: float) -> Rhs:
+    """With the rates taken just inside an interval, so that each side of a switch sees its own value.
+
+    `last` is the end of the whole run.
+    """
+    margin = min(1e-14 * end + 1e-17 * last, (end - start) / 2)
+    low = start + margin
+    high = end - margin
+    return lambda t, y, out: rhs(low if t < low else high if t > high else t, y, out)
 
 
 def integrate_to(
@@ -29,7 +40,7 @@ def integrate_to(
     method: str | None,
     rtol: float,
     atol: float,
-    progress: Callable[[float], Any] | None,
+    progress: Callable[[float], object] | None,
 ) -> Generator[np.ndarray, None, None]:
     """The state at each of `times`, valid until the next is asked for. The solver restarts at each break."""
     if not (1e-14 <= rtol < 1 and 0 < atol < 1):
@@ -43,17 +54,12 @@ def integrate_to(
         yield y0 if len(times) > 1 else y0.copy()
     bounds = [first, *problem.breaks.tolist(), last]
     for start, end in zip(bounds, bounds[1:]) if last > first else ():
-        # Rates are taken just inside the interval, so that each side of a switch sees its own value.
-        margin = min(1e-14 * end + 1e-17 * last, (end - start) / 2)
-
-        def rhs(
-            t: float, y: np.ndarray, out: np.ndarray, low: float = start + margin, high: float = end - margin
-        ) -> Any:
-            return problem.rhs(low if t < low else high if t > high else t, y, out)
-
+        rhs = inside(problem.rhs, start, end, last)
         mark = start
         with closing(solver.steps(start, end, rhs)) as steps:
             for step, t in enumerate(steps, 1):
+                if problem.after_step:
+                    problem.after_step(solver, t)
                 while done < len(times) and times[done] <= t:
                     yield solver.at(times[done])
                     done += 1

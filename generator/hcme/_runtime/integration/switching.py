@@ -2,7 +2,6 @@
 long as those are cheaper, and implicit ones if the system is small and the way is still long."""
 
 from collections.abc import Generator
-from typing import Any
 
 import numpy as np
 
@@ -22,24 +21,28 @@ class Switching:
     def __init__(self, problem: Problem, times: np.ndarray, y0: np.ndarray, rtol: float, atol: float) -> None:
         self.times, self.ordinary = times, DormandPrince(problem, y0, rtol, atol)
         self.stabilised = Stabilised(self.ordinary)
-        self.present: Any = self.ordinary
+        self.present: DormandPrince | Stabilised | ScipySolver = self.ordinary
         # Each try that comes to nothing lengthens the wait for the next.
         self.patience, self.pace = float(WINDOW), 0.0
 
+    @property
+    def dense(self) -> bool:
+        return self.present is not self.stabilised
+
     def at(self, t: float) -> np.ndarray:
-        return self.ordinary.y if self.present is self.stabilised else self.present.at(t)
+        return self.ordinary.y if isinstance(self.present, Stabilised) else self.present.at(t)
 
     def steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
         self.present = self.ordinary
         while t < end:
             if self.present is self.ordinary:
                 t = yield from self._ordinary_steps(t, end, rhs)
-            elif self.present is self.stabilised:
-                t = yield from self._stabilised_steps(t, end, rhs)
+            elif isinstance(self.present, ScipySolver):
+                yield from self.present.steps(t, end, rhs)
+                self.ordinary.y[:] = self.present.y
+                return
             else:
-                implicit: Any = self.present
-                yield from implicit.steps(t, end, rhs)
-                t, self.ordinary.y[:] = end, implicit.y
+                t = yield from self._stabilised_steps(t, end, rhs)
 
     def _go_implicit(self, work: float) -> bool:
         """If so many right-hand sides lie ahead that Jacobians and their factors would cost less."""
