@@ -55,7 +55,7 @@ The model's rates come first, then the arithmetic of the operations, and the met
 """
 
 import numpy as np
-from hcme._linking import link
+from hcme._linking import chained, link
 
 __all__ = ["FORMAT", "METHOD", "MODEL", "OBSERVABLES", "PARAMETERS", "STATES", "System"]
 
@@ -136,6 +136,52 @@ def _group_summands(v, _prod, _total):
 
 def _group_observables(v, _prod, _total):
     """Each observable's value for a group."""
+    return {}
+
+
+def _rates_slopes(v, sums):
+    """The derivatives of `_rates`."""
+    T = v["T"]
+    h = v["h"]
+    return {
+        "T": [
+            0.5 * chained(1.0 - np.power(np.tanh((h + sums[0]) / T), 2.0), -np.power(T, -2.0) * (h + sums[0])),
+            -0.5 * chained(1.0 - np.power(np.tanh((h + sums[0]) / T), 2.0), -np.power(T, -2.0) * (h + sums[0])),
+        ],
+        "h": [
+            0.5 * chained(1.0 - np.power(np.tanh((h + sums[0]) / T), 2.0), np.power(T, -1.0)),
+            -0.5 * chained(1.0 - np.power(np.tanh((h + sums[0]) / T), 2.0), np.power(T, -1.0)),
+        ],
+        0: [
+            0.5 * chained(1.0 - np.power(np.tanh((h + sums[0]) / T), 2.0), np.power(T, -1.0)),
+            -0.5 * chained(1.0 - np.power(np.tanh((h + sums[0]) / T), 2.0), np.power(T, -1.0)),
+        ],
+    }
+
+
+def _summands_slopes(v):
+    """The derivatives of `_summands`."""
+    return {"weight": [[-1.0, 1.0]]}
+
+
+def _node_observables_slopes(v):
+    """The derivatives of `_node_observables`."""
+    return {"h": {"magnetization": [0.0, 0.0], "energy": [1.0, -1.0]}}
+
+
+def _edge_observables_slopes(v):
+    """The derivatives of `_edge_observables`."""
+    return {"weight": {"energy": [-1.0, 1.0, 1.0, -1.0]}}
+
+
+def _group_summands_slopes(v, _prod, _total):
+    """The derivatives of `_group_summands`."""
+    at_member = v["at member"]
+    return {("weight", True): [_total(np.where(at_member, -1.0, 0.0), np.where(at_member, 1.0, 0.0))]}
+
+
+def _group_observables_slopes(v, _prod, _total):
+    """The derivatives of `_group_observables`."""
     return {}
 
 
@@ -246,7 +292,7 @@ def _system():
     from hcme._runtime.backends.numpy_kernel import Formula, NumpyKernel
     from hcme._runtime.graph_system import GraphSystem
     from hcme._runtime.plans.on_graphs import plan_subsets, plan_trees
-    from hcme._runtime.rates.process import Process
+    from hcme._runtime.rates.process import Process, Slopes
     from hcme._sets.patterns import Family, Hierarchy, Inner
 
     class _Kernel(NumpyKernel):
@@ -265,6 +311,7 @@ def _system():
             edge={"weight": 1},
             member={},
             observables=OBSERVABLES,
+            observed_in_groups=(),
             sum_count=1,
             varying=(0, 1),
             moments=4,
@@ -289,6 +336,16 @@ def _system():
             edge_observables=_edge_observables,
             group_summands=_group_summands,
             group_observables=_group_observables,
+            slopes=Slopes(
+                rates=_rates_slopes,
+                summands=_summands_slopes,
+                node_observables=_node_observables_slopes,
+                edge_observables=_edge_observables_slopes,
+                group_summands=_group_summands_slopes,
+                group_observables=_group_observables_slopes,
+                kinked=False,
+                in_steps=(),
+            ),
         )
         _kernel_type = _Kernel
         _hierarchies = (

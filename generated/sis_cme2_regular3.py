@@ -132,6 +132,38 @@ def _group_observables(v, _prod, _total):
     return {}
 
 
+def _rates_slopes(v, sums):
+    """The derivatives of `_rates`."""
+    beta = v["beta"]
+    return {"beta": [sums[0], 0.0], "mu": [0.0, 1.0], 0: [beta, 0.0]}
+
+
+def _summands_slopes(v):
+    """The derivatives of `_summands`."""
+    return {"weight": [[0.0, 1.0]]}
+
+
+def _node_observables_slopes(v):
+    """The derivatives of `_node_observables`."""
+    return {}
+
+
+def _edge_observables_slopes(v):
+    """The derivatives of `_edge_observables`."""
+    return {}
+
+
+def _group_summands_slopes(v, _prod, _total):
+    """The derivatives of `_group_summands`."""
+    at_member = v["at member"]
+    return {("weight", True): [_total(np.where(at_member, 0.0, 0.0), np.where(at_member, 1.0, 0.0))]}
+
+
+def _group_observables_slopes(v, _prod, _total):
+    """The derivatives of `_group_observables`."""
+    return {}
+
+
 # For each formula: its results, and their partial derivatives by (result, operand, component).
 _FORMULAS = {
     # Linear maps.
@@ -208,7 +240,7 @@ def _system():
     """The class, on the runtime of this FORMAT. A later hcme derives it again from the MODEL and the METHOD."""
     from hcme._runtime.average_system import AverageSystem
     from hcme._runtime.backends.numpy_kernel import Formula, NumpyKernel
-    from hcme._runtime.rates.process import Process
+    from hcme._runtime.rates.process import Process, Slopes
     from hcme._sets.average import AverageSet, DonorShare, Role
     from hcme._sets.growth import Shape
 
@@ -228,6 +260,7 @@ def _system():
             edge={"weight": 1},
             member={},
             observables=OBSERVABLES,
+            observed_in_groups=(),
             sum_count=1,
             varying=(0,),
             moments=2,
@@ -252,6 +285,16 @@ def _system():
             edge_observables=_edge_observables,
             group_summands=_group_summands,
             group_observables=_group_observables,
+            slopes=Slopes(
+                rates=_rates_slopes,
+                summands=_summands_slopes,
+                node_observables=_node_observables_slopes,
+                edge_observables=_edge_observables_slopes,
+                group_summands=_group_summands_slopes,
+                group_observables=_group_observables_slopes,
+                kinked=False,
+                in_steps=(),
+            ),
         )
         _kernel_type = _Kernel
         _degree = 3

@@ -115,9 +115,22 @@ def test_a_module_opens_with_its_equations_and_defines_no_name_twice(ensemble):
 
 
 def test_each_stage_imports_only_earlier_ones():
-    shared = ["_formats", "_machine", "_names", "_notices", "_text"]
+    shared = ["_formats", "_machine", "_names", "_notices", "_stops", "_text"]
     stages = [*shared, "_tables", "_model", "_sets", "_graphs", "_runtime", "_derive", "_lower", "_emit", "_build"]
-    stages += ["_report", "_driver", "_linking", "_truth", "_steady", "_sweep", "_cli", "__main__", "__init__"]
+    stages += [
+        "_report",
+        "_starts",
+        "_driver",
+        "_linking",
+        "_setup",
+        "_truth",
+        "_choices",
+        "_steady",
+        "_sweep",
+        "_cli",
+        "__main__",
+        "__init__",
+    ]
     package = Path(hcme.__file__).parent
     for path in package.rglob("*.py"):
         parts = path.relative_to(package).with_suffix("").parts

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 from ._formats import MODULE_FORMAT
-from ._runtime.rates.functions import binomial, look_up
+from ._runtime.arguments import Start
+from ._runtime.rates.functions import binomial, chained, digamma, look_up, look_up_slope
 from ._runtime.system import BaseSystem
 
-__all__ = ["binomial", "link", "look_up"]
+__all__ = ["binomial", "chained", "digamma", "link", "look_up", "look_up_slope"]
 
 
 def link(module: dict[str, Any]) -> type[BaseSystem]:
@@ -25,6 +26,7 @@ def link(module: dict[str, Any]) -> type[BaseSystem]:
     system = module["_system"]()
     system.__qualname__ = "System"
     system._read_graph = staticmethod(partial(_read_graph, module["MODEL"]))
+    system._with_formulas = staticmethod(partial(_with_formulas, module["MODEL"]))
     return system
 
 
@@ -33,3 +35,12 @@ def _read_graph(model: str, source: str | os.PathLike[str]) -> object:
     from ._model.files import define_text
 
     return graph(source, model=define_text(model))
+
+
+def _with_formulas(model: str, start: Start) -> Start:
+    if not isinstance(start, dict) or not any(isinstance(chance, str) for chance in start.values()):
+        return start
+    from ._model.files import define_text
+    from ._starts import with_start
+
+    return with_start(define_text(model), start, ())[1]

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 GROUP_SIZE = "group size"
 # The degree, unless groups are larger than two.
 NEIGHBOURS = "neighbour count"
+# In derivatives: 1 for the one member of a group whose term varies; and ±1 for the side to take at a kink.
+AT_MEMBER = "at member"
+KINK_SIDE = "kink side"
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> str:

@@ -34,10 +34,8 @@ def digest(*parts: object) -> str:
 @cache
 def generator_digest() -> str:
     """Changes with hcme's own source, so that an upgrade never meets an old entry; but not with how it is installed."""
-    import hcme.templates
-
     package = Path(__file__).parent.parent
-    templates = Path(hcme.templates.__file__).parent
+    templates = Path(str(importlib.import_module("hcme.templates").__file__)).parent
     # A wheel holds the ready-made modules and the templates inside the package, and a checkout beside it.
     files = {
         path.relative_to(package).as_posix(): path for path in [*package.glob("_*.py"), *package.glob("_*/**/*.py")]

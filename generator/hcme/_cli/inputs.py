@@ -1,5 +1,6 @@
 """The options that describe a run, read into the arguments of the Python interface."""
 
+import re
 import shlex
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -17,15 +18,19 @@ from .._model.files import define
 from .._names import unknown
 from .._notices import notify, unheard
 from .._report.caveats import few_seeds
-from .._report.structure import clustering, summary
+from .._report.structure import HIGH_CLUSTERING, clustering, summary
+from .._runtime.arguments import Start
 from .._runtime.degree_system import DegreeClasses
 from .._runtime.integration.stepper import check_times
 from .._runtime.start import start_table
 from .._sets.degrees import Degrees
-from .._truth.setting import check_one_of, rates_on
+from .._setup import check_one_of
+from .._starts import with_start
+from .._truth.setting import rates_on
+from .options import Given
 
 MAX_VALUES = 1_000_000
-HIGH_CLUSTERING = 0.2
+_PLAIN = re.compile(r"[-+]?(?:[\d.]*(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
 def number(text: str, option: str) -> Decimal:
@@ -155,7 +160,7 @@ def _setting_words(options: dict[str, Any]) -> list[str]:
     return words
 
 
-def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict[str, Any]:
+def read_setting(model: Definition, graph: Any, init: Start, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments init, exceptions, parameters and, if the command has them, times."""
     if isinstance(options.get("ensemble"), Degrees):
         graph = DegreeClasses(options["ensemble"])
@@ -184,18 +189,25 @@ def read_setting(model: Definition, graph: Any, options: dict[str, Any]) -> dict
             parameters[name] = [column.get(label, value) for label, value in zip(graph.labels, base.tolist())]
     for label, state in assignments(options["init_node"], "--init-node", "NODE=STATE").items():
         exceptions[find_node(labels, label, "--init-node")] = state
-    init = _start(model, options["init"], len(exceptions), len(labels))
+    if not options["init"] and not exceptions:
+        raise ValueError(f"give the start with --init: one of {', '.join(model.states)}, or their probabilities")
+    if not options["init"] and len(exceptions) < len(labels):
+        notify(f"nodes with no start of their own begin in {next(iter(model.states))} (see --init)")
     times = {"times": check_times(values(options["times"], "--times"))} if "times" in options else {}
     return {"init": init, "exceptions": exceptions, "parameters": parameters, **times}
 
 
-def _start(model: Definition, text: str | None, started: int, nodes: int) -> Any:
-    first = next(iter(model.states))
-    if text is None and not started:
-        raise ValueError(f"give the start with --init: one of {', '.join(model.states)}, or their probabilities")
-    if text is None and started < nodes:
-        notify(f"nodes with no start of their own begin in {first} (see --init)")
-    if text is None or "=" not in text:
-        return first if text is None else text.strip()
-    chances = assignments(text.split(","), "--init", "STATE=PROBABILITY")
-    return {state: float(number(chance, "--init")) for state, chance in chances.items()}
+def read_start(model: Definition, options: Given) -> tuple[Definition, Start]:
+    """The start of every node, and the model with the parameters that only the start uses."""
+    text = options["init"] or next(iter(model.states))
+    if "=" not in text:
+        return model, text.strip()
+    # A comma within brackets belongs to a function.
+    items = re.split(r",(?![^()]*\))", text)
+    chances: dict[str, float | str] = {}
+    for state, chance in assignments(items, "--init", "STATE=PROBABILITY").items():
+        if state not in model.states:
+            raise ValueError(unknown("state", state, model.states))
+        chances[state] = float(number(chance, "--init")) if _PLAIN.fullmatch(chance) else chance
+    named = [item.partition("=")[0].strip() for name in ("settings", "vary", "free") for item in options.get(name, ())]
+    return with_start(model, chances, named)

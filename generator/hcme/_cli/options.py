@@ -8,6 +8,8 @@ import click
 
 PATH = click.Path(path_type=Path, readable=False)
 option = click.option
+# A command's options by name, as click hands them over.
+Given = dict[str, Any]
 
 
 def group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

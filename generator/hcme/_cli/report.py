@@ -4,22 +4,25 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from .._graphs.random_graphs import is_random
 from .._report import output, plots
+from .._stops import STOPS
 from .._text import check_writable
+
+Found = TypeVar("Found")
 
 
 def check_outputs(options: dict[str, Any]) -> None:
     """Before the work: each output can be written, and none would replace an input or another output."""
-    given = [options.get(name) for name in ("model", "graph", "node_data", "shape")]
+    given = [options.get(name) for name in ("model", "graph", "node_data", "shape", "among", "data")]
     given = [*given, str(options.get("ensemble")).removeprefix("degrees:")[:200]]
     inputs = [name for name in given if isinstance(name, str | Path)]
     taken = {Path(name).resolve() for name in inputs if not is_random(name) and Path(name).is_file()}
-    for name in ("output", "nodes", "edges", "plot"):
+    for name in ("output", "nodes", "edges", "members", "plot"):
         path = options.get(name)
         if path is None or str(path) == "-":
             continue
@@ -40,12 +43,28 @@ def progress_bar() -> Iterator[Callable[[float], Any] | None]:
         yield lambda done: bar.update(min(done, 1.0) - bar.n)
 
 
+def report_search(
+    search: Callable[[Callable[[float], object] | None], Found], write: Callable[[Found], None], kept: str
+) -> Found:
+    """Write what `search` finds. If it stops, write what it had reached, and say `kept`."""
+    try:
+        with progress_bar() as progress:
+            found = search(progress)
+    except STOPS as error:
+        if (partial := getattr(error, "partial", None)) is not None:
+            write(partial)
+            click.echo(f"hcme: {kept}", err=True)
+        raise
+    write(found)
+    return found
+
+
 def report(compute: Callable[..., Any], title: str, options: dict[str, Any]) -> None:
     """Write what `compute` gives; if it is interrupted or fails, write the rows that it had reached."""
     try:
         with progress_bar() as progress:
             result = compute(nodes=bool(options["nodes"]), edges=bool(options["edges"]), progress=progress)
-    except (KeyboardInterrupt, RuntimeError, ValueError) as error:
+    except STOPS as error:
         partial = getattr(error, "partial", None)
         if partial is not None and len(partial.t) and (partial.t[-1] > 0 or isinstance(error, KeyboardInterrupt)):
             _write_tables(partial, options)

@@ -1,24 +1,28 @@
 """The commands that compute: run, simulate, exact, compare and sweep."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from . import options as shared
-from .options import METHOD, SIMULATION, SOLVER, given
+from .options import METHOD, SIMULATION, SOLVER, Given, given
+
+if TYPE_CHECKING:
+    from .._setup import Setup
 
 
 def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict[str, Any]]:
     """The model, the graph and the setting, with the outputs checked first."""
-    from .inputs import read_graph, read_model, read_setting
+    from .inputs import read_graph, read_model, read_setting, read_start
     from .report import check_outputs
 
     check_outputs(options)
-    model = model or read_model(options["model"])
+    model, init = read_start(model or read_model(options["model"]), options)
     graph = read_graph(model, options)
-    return model, graph, read_setting(model, graph, options)
+    return model, graph, read_setting(model, graph, init, options)
 
 
 def open_module(options: dict[str, Any]) -> Any:
@@ -42,27 +46,35 @@ def open_module(options: dict[str, Any]) -> Any:
     return module
 
 
-def open_system(options: dict[str, Any], needs: str = "solve", varied: Any = None) -> tuple[Any, Any, dict[str, Any]]:
-    """The System, its start and the setting. An older module is generated anew, unless it `needs` only to solve."""
+def open_system(
+    options: Given, varied: Mapping[str, float] | None = None, suited: Callable[..., Mapping[str, object]] | None = None
+) -> "Setup":
+    """The System that the options describe, with the values `varied`. `suited` gives method options for a graph."""
     from .._driver import generate, system_of
     from .._formats import MODULE_FORMAT
     from .._model.files import define_text
+    from .._setup import Setup
     from .inputs import note_clustering, note_extinction
 
     module = open_module(options)
     model, graph, setting = _prepare(options, module and define_text(module.MODEL))
-    if module and needs != "solve" and module.FORMAT < MODULE_FORMAT:
-        if module.FORMAT == 1:
-            options["hubs"] = options["hubs"] or "independent"
+    parameters = setting["parameters"] | dict(varied or {})
+    init = setting["init"]
+    if module and "times" in options and hasattr(init, "slopes"):
+        # A module knows nothing of the start's formulas, or of their names.
+        init = init.probabilities(model.defaults | parameters)
+        parameters = {name: value for name, value in parameters.items() if name in module.PARAMETERS}
+    elif module and "times" not in options and (module.FORMAT < MODULE_FORMAT or hasattr(init, "slopes")):
+        # An older module can only solve, so its model is derived again.
+        options["hubs"] = options["hubs"] or ("independent" if module.FORMAT == 1 else None)
         module = None
+    options.update(suited(graph) if suited else {})
     module = module or generate(model, **given(options, *METHOD, "backend"))
     note_clustering(graph, options)
-    limits = (options[name] for name in ("max_degree", "threads", "hubs"))
-    system = system_of(module, graph, setting["parameters"] | (varied or {}), *limits)
-    start = system.initial(setting["init"], setting["exceptions"])
-    if needs == "solve":
+    system = system_of(module, graph, parameters, options["max_degree"], options["threads"], options["hubs"])
+    if "times" in options:
         note_extinction(model, graph, setting, options)
-    return system, start, setting | {"name": model.name}
+    return Setup(model, graph, options.get("ensemble"), system, init, setting["exceptions"], parameters)
 
 
 run_options = shared.group(
@@ -77,12 +89,16 @@ def run(**options: Any) -> None:
 
     MODEL may also be a module written by `hcme generate`.
     """
+    from .inputs import values
     from .report import report
 
-    system, start, setting = open_system(options)
+    setup = open_system(options)
+    system = setup.system
     method = getattr(system, "method", f"{options['closure']} closure, level {options['level']}")
-    solve = partial(system.solve, start, setting["times"], **given(options, *SOLVER))
-    report(solve, f"{setting['name']}: {method}", options)
+    solve = partial(
+        system.solve, setup.start_of(system), values(options["times"], "--times"), **given(options, *SOLVER)
+    )
+    report(solve, f"{setup.model.name}: {method}", options)
 
 
 @click.command()

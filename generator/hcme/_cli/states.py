@@ -19,7 +19,9 @@ def _open(options: dict[str, Any]) -> tuple[Any, Any, dict[str, list[float]], tu
     from .inputs import ranges
 
     vary = ranges(options["vary"])
-    system, start, _ = open_system(options, "steady", first_values(None, vary))
+    setup = open_system(options, first_values(None, vary))
+    system = setup.system
+    start = setup.start_of(system)
     tolerances = {"rtol": RTOL, "atol": ATOL} | shared.given(options, "rtol", "atol")
     return system, start, vary, (tolerances["rtol"], tolerances["atol"])
 

@@ -1,10 +1,12 @@
 """Generated modules and compiled kernels, as source text."""
 
+from collections.abc import Mapping, Sequence
+
 from .._derive.dynamics import Dynamics
 from .._derive.hierarchy import derive_equations
 from .._derive.operations import LEAST_EXPONENT, formulas
 from .._formats import MODULE_FORMAT, VERSION
-from .._lower.formulas import lower_process, lower_simulator
+from .._lower.formulas import lower_process, lower_simulator, lower_start
 from .._lower.kernel import Statements, in_numpy, structs
 from .._lower.printers import Code
 from .._runtime.backends.compiled import OPERATIONS, Member, Packed
@@ -22,7 +24,9 @@ MODES = ("value", "tangent", "transpose")
 # What the template of a module defines, and so no part of the runtime may.
 _MODULE_NAMES = (
     "FORMAT METHOD MODEL OBSERVABLES PARAMETERS STATES System _FORMULAS _Kernel _RUNTIME _SERIES _drives _rates "
-    "_summands _edge_observables _group_observables _group_summands _node_observables Compiled data gather routines"
+    "_summands _edge_observables _group_observables _group_summands _node_observables Compiled data gather routines "
+    "_rates_slopes _summands_slopes _node_observables_slopes _edge_observables_slopes _group_summands_slopes "
+    "_group_observables_slopes"
 )
 
 
@@ -87,11 +91,13 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
     model = dynamics.model
     home, base, sets = _system_class(method)
     lowered = lower_process(dynamics)
-    functions = {name for name in ("binomial", "look_up") if f"{name}(" in repr(lowered)}
+    functions = {
+        name for name in ("binomial", "chained", "digamma", "look_up", "look_up_slope") if f"{name}(" in repr(lowered)
+    }
     needs = {
         **classes_in(sets),
         f"_runtime.{home}": {base},
-        "_runtime.rates.process": {"Process"},
+        "_runtime.rates.process": {"Process", "Slopes"},
         "_runtime.plans.on_graphs": {name[1:] for name in sets if name.startswith("_plan_")},
         "_runtime.backends.numpy_kernel": {"Formula", "NumpyKernel"} if kernel == "numpy" else {"Formula"},
         "_runtime.backends.compiled": set() if kernel == "numpy" else {"CompiledProgram"},
@@ -140,3 +146,7 @@ def kernel_source(dynamics: Dynamics, mode: str) -> str:
 
 def simulator_source(dynamics: Dynamics) -> str:
     return render("simulator.pyx.j2", **lower_simulator(dynamics))
+
+
+def start_source(texts: Mapping[str, str], parameters: Sequence[str]) -> str:
+    return render("start.py.j2", functions=lower_start(texts, parameters))

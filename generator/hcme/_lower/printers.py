@@ -11,6 +11,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from .._derive.functions import Comparison, Extreme, Fold, GroupProduct, Lookup
+from .._derive.slopes import LookupSlope
 
 
 class Code(str):
@@ -45,6 +46,9 @@ class _Printer(StrPrinter):
             return repr(float(expression))
         if isinstance(expression, sympy.Indexed):
             return f"{expression.base.label.name}[{expression.indices[0]}]"
+        if isinstance(expression, LookupSlope):
+            number = self.series.index(expression.args[0].name)
+            return f"look_up_slope(_SERIES[{number}], {self._print(expression.args[1])})"
         if isinstance(expression, Lookup):
             return self.look_up(self.series.index(expression.args[0].name), expression.args[1])
         if isinstance(expression, Fold):
@@ -94,7 +98,7 @@ class _Printer(StrPrinter):
 
 class NumpyPrinter(_Printer):
     functions = {"choice": "np.where", "min": "np.minimum", "max": "np.maximum", "pow": "np.power"}
-    functions |= {"ceiling": "np.ceil", "binomial": "binomial"}
+    functions |= {"ceiling": "np.ceil", "binomial": "binomial", "chained": "chained", "digamma": "digamma"}
     prefix = "np."
 
     def look_up(self, number: int, when: sympy.Expr) -> str:

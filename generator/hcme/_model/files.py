@@ -40,6 +40,7 @@ def define(model: ModelLike) -> Definition:
     return model if isinstance(model, Definition) else load_model(model)._definition
 
 
+@cache
 def define_text(text: str) -> Definition:
     """From a model as a generated module holds it."""
     return define(from_toml(text, ""))

@@ -7,6 +7,9 @@ import numpy as np
 from .._sets.groups import GroupList
 from .._sets.network import EdgeList, Graph, Network
 
+# Above this, short loops matter.
+HIGH_CLUSTERING = 0.2
+
 
 def summary(given: EdgeList | GroupList, names: Collection[str]) -> str:
     """`names` are the edge quantities that the model reads."""

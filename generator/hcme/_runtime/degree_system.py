@@ -21,6 +21,7 @@ class DegreeClasses(Graph):
         self.network, self.arc_edge = Network(len(nodes), nodes, nodes), np.zeros(2 * len(nodes), dtype=np.int32)
         self.sources = self.targets = nodes[self.degrees > 0]
         self.edge_arc, self.edges = self.network.start[self.targets], [("any", k) for k in given.degrees if k]
+        self.arc_edge[:] = np.searchsorted(self.targets, self.network.tail)
         self.node_shares = np.array(given.shares)
         self.edge_shares = (self.node_shares * self.degrees / 2)[self.targets]
 

@@ -1,21 +1,22 @@
 """The ways to give the probabilities at time zero."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._graphs.objects import by_label
 from .._names import unknown
+from .arguments import Exceptions, ParametricStart, Start
 from .rates.process import Rates, finite, place_of
 
 START_TOLERANCE = 1e-6
 
 
-def start_table(rates: Rates, start: Any, exceptions: Mapping[Hashable, Any] | None) -> np.ndarray:
+def start_table(rates: Rates, start: Any, exceptions: Exceptions | None) -> np.ndarray:
     """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
     states, labels = rates.process.states, rates.graph.labels
-    start = by_label(start)
+    start = start.probabilities(rates.settings) if hasattr(start, "slopes") else by_label(start)
     if isinstance(start, Mapping) and any(
         isinstance(own, str | Mapping) and key not in states for key, own in start.items()
     ):
@@ -50,3 +51,14 @@ def _distribution(states: tuple[str, ...], start: Any) -> np.ndarray:
                 raise ValueError(unknown("state", state, states))
         start = [start.get(state, 0) for state in states]
     return finite("the initial probabilities", start)
+
+
+def start_slopes(rates: Rates, start: Start, exceptions: Exceptions | None) -> dict[str, np.ndarray]:
+    """For each name that the start depends on, the derivatives of its probabilities [node, state]."""
+    if not isinstance(start, ParametricStart):
+        return {}
+    follows = np.ones((len(rates.graph.labels), 1))
+    follows[[place_of(rates.graph, label) for label in by_label(exceptions) or ()]] = 0
+    states = rates.process.states
+    slopes = start.slopes(rates.settings)
+    return {name: follows * [own.get(state, 0.0) for state in states] for name, own in slopes.items()}

@@ -1,21 +1,26 @@
 """The system of ODEs that a generated module offers."""
 
 import copy
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._graphs.objects import settings_by_label
 from .._machine import thread_count
+from .._names import unknown
+from .._notices import unheard
 from .._sets.network import Graph
 from .arguments import Exceptions, Progress, Setting, Settings, Start
 from .backends.engine import Engine
 from .backends.kernel import Kernel
 from .flows import Flows
+from .gradients.products import Products
+from .gradients.pull_back import CORNER_ATOL, PullBack, check_gradient_fits, off_the_corner
+from .gradients.trail import Trail
 from .integration.problem import Problem
 from .integration.stepper import check_times, integrate_to
 from .plans.labels import Labels
@@ -24,10 +29,13 @@ from .program.program import Sizes
 from .rates.breaks import find_breaks
 from .rates.process import Process, Rates
 from .result import Recorder, Result
-from .start import start_table
+from .start import start_slopes, start_table
 from .steady.autonomous import Autonomous
 from .steady.settling import settle
 from .steady_result import Steady, steady_result
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 RTOL = 1e-6
 ATOL = 1e-9
@@ -67,6 +75,8 @@ class BaseSystem:
     _rates: Rates
     _engine: Engine
     _flows: Flows
+    # The last System with `separate` rates that this one or a copy has made.
+    _separate: list[Self]
     _settings: dict[str, Setting]
     # What else the constructor was given.
     _arguments: tuple[object, ...]
@@ -97,7 +107,7 @@ class BaseSystem:
             is_number = value is not None and not isinstance(value, str)
             if is_number and name in self.process.defaults and name not in settings:
                 raise ValueError(f"{name} is an option and a name in the model; give the model's as {{{name!r}: …}}")
-        self._keep(_arguments=arguments, _options=options, nodes=list(graph.labels))
+        self._keep(_arguments=arguments, _options=options, _separate=[], nodes=list(graph.labels))
         self._lay_out(Rates(self.process, graph, settings), settings)
 
     def _lay_out(self, rates: Rates, settings: dict[str, Setting]) -> None:
@@ -134,9 +144,13 @@ class BaseSystem:
         <System sis(beta=2, mu=3...
         """
         settings = self._settings | copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
-        rates = Rates(self.process, self._rates.graph, settings, self._rates.separate)
+        return self._with_rates(Rates(self.process, self._rates.graph, settings), settings)
+
+    def _with_rates(self, rates: Rates, settings: dict[str, Setting]) -> Self:
         other = copy.copy(self)
-        if self._rates.shares_layout_with(rates, self._engine.plan.table.laid_out_for):
+        if rates.separate == self._rates.separate and self._rates.shares_layout_with(
+            rates, self._engine.plan.table.laid_out_for
+        ):
             other._use(rates, settings)
         else:
             other._lay_out(rates, settings)
@@ -172,7 +186,8 @@ class BaseSystem:
         Parameters
         ----------
         start
-            A state, {state: probability}, or an array [node, state].
+            A state, {state: probability}, or an array [node, state]. Unless the module is a standalone one, a
+            probability may be a formula in the parameters, such as "1 - rho".
         exceptions
             {node: start} for single nodes.
 
@@ -183,7 +198,13 @@ class BaseSystem:
         array([[0., 1.],
                [1., 0.]])
         """
-        return self._flows.extended(self._engine.start(start_table(self._rates, start, exceptions)))
+        probabilities = start_table(self._rates, self._with_formulas(start), exceptions)
+        return self._flows.extended(self._engine.start(probabilities))
+
+    @staticmethod
+    def _with_formulas(start: Start) -> Start:
+        """A module that hcme itself stands behind replaces this, and can then read a start's formulas."""
+        return start
 
     def _vector(self, y: ArrayLike) -> np.ndarray:
         y = np.ascontiguousarray(y, dtype=float)
@@ -316,6 +337,102 @@ class BaseSystem:
         in_kernel = not (self.process.timed or self._flows.cumulative)
         stages = partial(engine.stages, self._rates) if in_kernel else None
         return Problem(self._rhs, engine.kernel, breaks, read_from, stages)
+
+    def jacobian(self, t: float, y: np.ndarray) -> "LinearOperator":
+        """The Jacobian of `rhs`, as a SciPy LinearOperator whose products and transposed products are exact.
+
+        Parameters
+        ----------
+        t, y
+            The time and the state vector. Where a probability is exactly 0 there may be no Jacobian; the
+            products are then those of the closure's fallback.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis", level=1, ensemble="regular:3").System()
+        >>> jacobian = system.jacobian(0, system.initial([0.5, 0.5]))
+        >>> matrix = jacobian @ np.eye(system.size)
+        >>> np.allclose(jacobian.T @ np.eye(system.size), matrix.T)
+        True
+        """
+        from scipy.sparse.linalg import LinearOperator
+
+        y = self._finite(y).copy()
+        products = Products(self._engine, self._rates, self._flows)
+
+        def times(product: Callable[..., None], vector: np.ndarray) -> np.ndarray:
+            if np.iscomplexobj(vector):
+                return times(product, vector.real) + 1j * times(product, vector.imag)
+            out = np.empty(self.size)
+            with self._engine.turn():
+                product(t, y, self._vector(vector.ravel()), out)
+            return out
+
+        shape = self.size, self.size
+        return LinearOperator(shape, partial(times, products.tangent), partial(times, products.transpose), dtype=float)
+
+    def solve_with_adjoint(
+        self,
+        start: Start,
+        times: ArrayLike,
+        exceptions: Exceptions | None = None,
+        *,
+        by: str = "items",
+        rtol: float = RTOL,
+        atol: float = ATOL,
+        nodes: bool = True,
+        edges: bool = False,
+        progress: Progress | None = None,
+    ) -> tuple[Result, PullBack]:
+        """Integrate, and also give the function that turns the cotangents of the result into gradients.
+
+        That function takes `curves`, {state or observable: ∂loss/∂curve [time]}, and as keywords the derivatives
+        by `marginals` and by `pairs`. It goes back through all times in one pass, and gives `Gradients`.
+
+        Parameters
+        ----------
+        start, exceptions
+            As for `initial`. A probability of 0 is raised to about 1e-7, since the equations have a corner there.
+        times, rtol, atol, nodes, edges, progress
+            As for `solve`.
+        by
+            "items" gives every derivative. "names" is quicker, and gives those by the start and by the names that
+            have one value everywhere. "start" is the quickest.
+
+        Examples
+        --------
+        >>> system = hcme.generate("sis").System("rrg:20,3", beta=0, mu=1)
+        >>> result, pull_back = system.solve_with_adjoint("I", [1, 2])
+        >>> round(pull_back({"I": [1, 0]})["mu"], 4)
+        -0.3679
+        """
+        if by not in ("items", "names", "start"):
+            raise ValueError(unknown("kind of derivative", by, ("items", "names", "start")))
+        times = self._checked_times(times, 0.0)
+        check_gradient_fits(self.size, self._engine.plan.program.size, by == "items")
+        start = self._with_formulas(start)
+        probabilities = start_table(self._rates, start, exceptions)
+        mixed = off_the_corner(probabilities)
+        y0 = self._flows.extended(self._engine.start(mixed))
+        atol = atol if mixed is probabilities else min(atol, CORNER_ATOL)
+        trail = Trail(self._problem(0.0, times[-1]), y0, 0.0, rtol, atol)
+        recorder = Recorder(self._rates, times, nodes, edges, self._flows)
+        with closing(integrate_to(trail.problem, y0, 0.0, times, None, rtol, atol, progress)) as states:
+            result = recorder.gather(states, self._engine.read, 10 * (rtol + atol), self.capped)
+        back = self._with_own_tables() if by == "items" else self
+        products = Products(back._engine, back._rates, back._flows)
+        slopes = start_slopes(self._rates, start, exceptions)
+        return result, PullBack(products, trail, times, probabilities, mixed, slopes, by, rtol)
+
+    def _with_own_tables(self) -> Self:
+        """The same equations with `separate` rates, whose layout all copies of this System share."""
+        process = self.process
+        if not self._arguments or not (process.node or process.edge or process.member):
+            return self
+        rates = Rates(process, self._rates.graph, self._settings, separate=True)
+        with unheard():
+            self._separate[:] = [(self._separate[0] if self._separate else self)._with_rates(rates, self._settings)]
+        return self._separate[0]
 
     def steady(
         self,

@@ -101,6 +101,17 @@ class Hypergraph(Graph):
     def neighbours(self) -> np.ndarray:
         return self.network.degree
 
+    @cached_property
+    def edge_names(self) -> Sequence[Hashable]:
+        """Those of the groups, which are numbered from 1 if they have none."""
+        return [self.given.names[group] if len(self.given.names) else group + 1 for group in self.kept.tolist()]
+
+    @cached_property
+    def member_names(self) -> Sequence[tuple[Hashable, Hashable]]:  # type: ignore[override]
+        """The group and the node of each incidence."""
+        incidences = zip(self.groups.owner.tolist(), self.groups.nodes.tolist())
+        return [(self.edge_names[group], self.labels[node]) for group, node in incidences]
+
     def is_plain(self) -> bool:
         """Whether its groups are just edges."""
         groups = self.groups

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ class Graph:
 
     # Whether it is a hypergraph. If not, its groups are its links.
     grouped = False
+    member_data: Mapping[str, np.ndarray] = MappingProxyType({})
+    member_names: Sequence[tuple[Hashable, Hashable]] = ()
 
     def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
         size, self.directed = self._take_nodes(given), given.directed
@@ -162,3 +165,8 @@ class Graph:
     @cached_property
     def edges(self) -> list[tuple[Hashable, Hashable]]:
         return [(self.labels[a], self.labels[b]) for a, b in zip(self.sources.tolist(), self.targets.tolist())]
+
+    @property
+    def edge_names(self) -> Sequence[Hashable]:
+        """The labels of what the edge quantities belong to."""
+        return self.edges

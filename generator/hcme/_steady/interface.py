@@ -9,7 +9,7 @@ from .._graphs.objects import settings_by_label
 from .._model.files import ModelLike, define
 from .._runtime.rates.process import finite
 from .._runtime.system import ATOL, RTOL
-from .._truth.setting import check_one_of
+from .._setup import check_one_of
 from .results import Thresholds
 from .searches import Progress, follow, thresholds
 

@@ -1,6 +1,5 @@
 """Branches and thresholds, as tables and figures."""
 
-import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,7 +12,6 @@ from .._report.output import ours
 from .._runtime.steady_result import Steady
 
 Columns = dict[str, np.ndarray]
-Target = str | os.PathLike[str] | None
 
 
 def steady_columns(rows: Sequence[Steady]) -> Columns:
@@ -59,7 +57,7 @@ class Branch:
             style, label = style | {"color": line.get_color()}, ""
         panel.plot(x[marked], y[marked], "o", markersize=4, **style)
 
-    def plot(self, path: Target = None) -> Any:
+    def plot(self, path: plots.Target = None) -> Any:
         first = self.rows[0]
         names = [name for name in first.observables if np.isfinite(self[name]).any()]
         names = names if len(names) > 1 else [*first.states[1:], *names]
@@ -67,7 +65,7 @@ class Branch:
         figure, axes = plots.panels([*labels, "growth"], f"{self.title} (dashed where unstable)", self.name)
         for panel, name in zip(axes, [*names, list(self.columns)[-2]]):
             self.draw(panel, name)
-        return _saved(figure, path)
+        return plots.saved(figure, path)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,7 +92,7 @@ class Thresholds:
             f"<Thresholds in {self.names[0]}: {', '.join(f'{value:.7g}' for value in self[self.names[0]]) or 'none'}>"
         )
 
-    def plot(self, path: Target = None) -> Any:
+    def plot(self, path: plots.Target = None) -> Any:
         """The phase boundary; or, with one parameter, the growth along the branch."""
         name, *other = self.names
         figure, (panel,) = plots.panels([name if other else "growth"], self.title, self.names[-1])
@@ -110,10 +108,4 @@ class Thresholds:
             panel.axhline(0, color="k", linewidth=0.8)
             panel.plot(*self.scans[0].T)
             panel.plot(self[name], 0 * self[name], "o")
-        return _saved(figure, path)
-
-
-def _saved(figure: Any, path: Target) -> Any:
-    if path is not None:
-        plots.save(figure, path)
-    return figure
+        return plots.saved(figure, path)

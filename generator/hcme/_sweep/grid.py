@@ -25,7 +25,9 @@ from .._runtime.rates.process import Rates, finite
 from .._runtime.start import start_table
 from .._runtime.system import ATOL, RTOL
 from .._sets.hub_rules import check_hubs
-from .._truth.setting import check_one_of, rates_on, rates_over
+from .._setup import check_one_of
+from .._starts import with_start
+from .._truth.setting import rates_on, rates_over
 from .._truth.simulate import ENSEMBLE_SIZE
 from .cluster import on_dask
 from .executors import on_processes
@@ -75,7 +77,8 @@ def sweep(
     `folder` (by default one named after the sweep), and the same call resumes it. `scheduler` is a Dask address.
     """
     check_one_of(graph, ensemble)
-    model, chosen = define(model), choose_method(closure, level, shape, local, ensemble, loops)
+    model, init = with_start(define(model), init, [*settings_by_label(parameters), *(vary or ())])
+    chosen = choose_method(closure, level, shape, local, ensemble, loops)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
     points = _points(grid, samples, list(model.defaults))
     if samples > 1 and not (simulate or weights == "pm1" or is_random(graph)):

@@ -21,8 +21,10 @@ from .._runtime.rates.observables import observable_weights
 from .._runtime.rates.process import Rates
 from .._runtime.result import Result
 from .._runtime.system import ATOL, RTOL
+from .._setup import check_one_of
+from .._starts import with_start
 from .exact import exact
-from .setting import check_one_of, rates_on, rates_over
+from .setting import rates_on, rates_over
 from .simulate import ENSEMBLE_SIZE, simulate
 
 METHODS = ("cavity:1", "cavity:2", "conditional:1")
@@ -156,7 +158,8 @@ def compare(
         raise ValueError(unknown("reference", against, ("simulation", "exact")))
     if against == "exact" and (ensemble or surviving):
         raise ValueError("the exact solution needs a small graph, and has no surviving runs")
-    model, names = define(model), [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
+    model, init = with_start(define(model), init, settings_by_label(parameters))
+    names = [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
     graph = None if ensemble else load_graph(graph, model=model, seed=seed)
     settings = {**model.defaults, **settings_by_label(parameters)}
     rates = rates_on(model, graph, settings) if average is None else rates_over(model, average, settings)

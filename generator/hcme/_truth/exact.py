@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.objects import settings_by_label
 from .._model.files import ModelLike, define
 from .._runtime.flows import Flows
 from .._runtime.integration.problem import NumpyVectors, Problem
@@ -18,6 +19,7 @@ from .._runtime.rates.process import Rates
 from .._runtime.rates.tables import star_cases
 from .._runtime.result import Recorder, Result
 from .._runtime.start import start_table
+from .._starts import with_start
 from .setting import rates_on
 
 MAX_STATES = 2**20
@@ -43,7 +45,9 @@ def exact(
 
     `init` and `exceptions` are as for `System.initial`, and the rest as for `System.solve`.
     """
-    rates, times = rates_on(define(model), graph, parameters), check_times(times)
+    defined, init = with_start(define(model), init, settings_by_label(parameters))
+    rates = rates_on(defined, graph, parameters)
+    times = check_times(times)
     size, limit = rates.network.size, int(np.log(MAX_STATES + 0.5) / np.log(rates.q))
     if size > limit:
         raise MemoryError(

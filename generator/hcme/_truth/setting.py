@@ -17,11 +17,6 @@ def rates_on(model: Definition, graph: Any, parameters: Mapping[str, Any] | None
     return Rates(build_process(model), cleaned(load_graph(graph, model=model, seed=seed), model), parameters)
 
 
-def check_one_of(graph: Any, ensemble: Any) -> None:
-    if (graph is None) == (ensemble is None):
-        raise ValueError("give either a graph (--graph) or an ensemble (--ensemble, such as regular:3 or er:3)")
-
-
 def rates_over(model: Definition, ensemble: int | Degrees, parameters: Mapping[str, Any] | None) -> Rates:
     """On the nodes that stand for an ensemble."""
     graph = DegreeClasses(ensemble) if isinstance(ensemble, Degrees) else TypicalNode(ensemble)

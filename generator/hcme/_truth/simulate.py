@@ -22,8 +22,10 @@ from .._runtime.rates.process import Rates
 from .._runtime.result import Result
 from .._runtime.start import start_table
 from .._sets.sizes import require_memory
+from .._setup import check_one_of
+from .._starts import with_start
 from .ensembles import Draws
-from .setting import check_one_of, rates_on, rates_over
+from .setting import rates_on, rates_over
 from .simulator import Simulator
 
 RUNS, ENSEMBLE_RUNS, ENSEMBLE_SIZE = 1000, 20, 10_000
@@ -55,7 +57,10 @@ def simulate(
     reached an absorbing state by the last time, and `result.surviving` is their share.
     """
     check_one_of(graph, ensemble)
-    model, times, ensemble, seed = define(model), check_times(times), read_ensemble(ensemble), check_seed(seed)
+    model, init = with_start(define(model), init, settings_by_label(parameters))
+    times = check_times(times)
+    ensemble = read_ensemble(ensemble)
+    seed = check_seed(seed)
     runs = runs if runs is not None else RUNS if ensemble is None else ENSEMBLE_RUNS
     if not 1 <= runs < 2**31 or runs != int(runs):
         raise ValueError(f"the number of runs must be a whole number from 1 to 2^31, not {runs!r}")

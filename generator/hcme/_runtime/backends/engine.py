@@ -2,7 +2,8 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -13,7 +14,7 @@ from ..program.program import EPSILON, SWITCHES
 from ..program.terms import Vector
 from ..rates.process import Rates
 from .kernel import Kernel
-from .numpy_kernel import add_value
+from .numpy_kernel import add_value, transpose_terms
 
 
 class Reader:
@@ -52,6 +53,12 @@ class Engine:
         for term in self.plan.start(chances, y):
             add_value(self.kernel.formulas, term)
         return y.value
+
+    def start_back(self, probabilities: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
+        """The cotangents of those probabilities, from that of the state."""
+        chances = Vector(probabilities.ravel(), np.zeros(probabilities.size))
+        transpose_terms(self.kernel.formulas, list(self.plan.start(chances, Vector(dual=cotangent))))
+        return chances.dual.reshape(probabilities.shape)
 
     def turn(self) -> threading.RLock:
         """A lock that another thread held at a fork would stay locked in the child, so each process has its own."""
@@ -95,11 +102,16 @@ class Engine:
                 self.load(rates, 0.0)
             self.kernel.stages(tableau, h, vectors)
 
-    def switch(self, jumps: Sequence[int] | None) -> None:
-        """Let only these jumps happen, or all."""
+    @contextmanager
+    def only(self, jump: int) -> Iterator[None]:
+        """Within this, no other jump happens."""
         switches = self.kernel.store[SWITCHES : SWITCHES + self.plan.program.sizes.jumps]
-        switches[:] = jumps is None
-        switches[list(jumps or ())] = 1
+        try:
+            switches[:] = 0
+            switches[jump] = 1
+            yield
+        finally:
+            switches[:] = 1
 
     def gains(self, rates: Rates, t: float, y: np.ndarray, jumps: Sequence[int], closed: bool = False) -> list[float]:
         """How often each of these jumps happens, for each node and unit of time.
@@ -113,14 +125,11 @@ class Engine:
             if not closed:
                 self.load(rates, t)
                 self.kernel.run(y, None, 0, -1)
-            try:
-                for jump in jumps:
-                    self.switch([jump])
+            for jump in jumps:
+                with self.only(jump):
                     self.kernel.run(y, change, -1)
-                    gain = self.node_reader.read(change).nodes[:, rates.process.jumps[jump][1]]
-                    found.append(float((rates.graph.node_shares * gain).sum()))
-            finally:
-                self.switch(None)
+                gain = self.node_reader.read(change).nodes[:, rates.process.jumps[jump][1]]
+                found.append(float((rates.graph.node_shares * gain).sum()))
         return found
 
     def read(self, y: np.ndarray, edges: bool) -> Reading:

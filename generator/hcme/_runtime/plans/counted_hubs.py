@@ -17,7 +17,7 @@ from ..program.rows import SHARED, RateRows, listed_rows, new_rows
 from ..program.sparse import summed
 from ..program.terms import Temporary, Term, Vector, Window
 from ..rates.process import Rates
-from ..rates.tables import counted_cases
+from ..rates.tables import Ties, counted_cases
 from .hub_classes import HubClasses
 from .labels import joint_label
 from .plan import Numbering, Plan
@@ -110,8 +110,6 @@ class CountedHubs:
             plan.table.laid_out_for.update(plan.table.rates.data_in_sums)
         for arcs in classes.batches(chosen):
             hubs = self.network.tail[arcs[0][:, 0]]
-            for own in arcs:
-                plan.table.tie(own, own[:, :1])
             for named in [*range(len(arcs)), *[UNNAMED] * cavity]:
                 self._add(CountedSets(plan.q, hubs, arcs, named, plan.size))
 
@@ -121,7 +119,9 @@ class CountedHubs:
         self.sets.append(sets)
         plan.size += densities.members * densities.states
         examples = np.column_stack([arcs[:, 0] for arcs in sets.classes])
-        table = plan.table.add(counted_cases(sets.hubs[sets.owners], examples[sets.owners], sets.counts()[None]))
+        cases = counted_cases(sets.hubs[sets.owners], examples[sets.owners], sets.counts()[None])
+        stand_ins = examples.repeat([arcs.shape[1] for arcs in sets.classes], axis=1)
+        table = plan.table.add(cases, ties=Ties(np.hstack(sets.classes).ravel(), stand_ins.ravel()))
 
         offsets = sets.offsets.reshape(*sets.shape[:2], -1)
         kept, own, cells = offsets[:, 0, 0], offsets[0, :, 0], offsets[0, 0]

@@ -76,7 +76,7 @@ class NonlinearRates:
         self.plan = plan
         self.donors = donors
         self.tables = tables
-        self.classes = Classes(plan.table, rates.graph.places_of(donors.incidences), merged=True)
+        self.classes = Classes(plan.table, rates.graph.places_of(donors.incidences), merged=not rates.members_matter)
         self.sums = PartialSums(plan.table, self.classes)
         indicators = self._indicators()
         self.usual = self._chances(donors.usual, np.arange(len(donors.incidences)), indicators)

@@ -17,7 +17,7 @@ from ..program.independent import Addition
 from ..program.rows import RateRows
 from ..rates.group_terms import neighbour_terms, state_counts
 from ..rates.process import Rates
-from ..rates.tables import Cases, RateTable
+from ..rates.tables import Cases, RateTable, Ties
 
 # Terms that agree to this many digits of the largest are the same term.
 TERM_DIGITS = 13
@@ -236,7 +236,10 @@ class PartialSums:
         tables = 1 if self.table.shares(cases, alike) else len(nodes)
         self._bytes += 32.0 * len(self.table.rates.process.jumps) * len(every) * tables
         require_memory(self._bytes, "averaging the rates", lambda: "round the weights to fewer digits")
-        if alike:
-            stand_ins = ranks[:, examples[np.searchsorted(distinct, kinds)]]
-            self.table.tie(classes.places[ranks], classes.places[stand_ins])
-        return NodeBatch(nodes, ranks, kinds, self.table.add(cases, in_lanes=False, same_sums=alike))
+        stand_ins = ranks[:, examples[np.searchsorted(distinct, kinds)]]
+        ties = (
+            Ties(classes.places[ranks].ravel(), classes.places[stand_ins].ravel())
+            if len(distinct) < len(kinds)
+            else None
+        )
+        return NodeBatch(nodes, ranks, kinds, self.table.add(cases, in_lanes=False, same_sums=alike, ties=ties))

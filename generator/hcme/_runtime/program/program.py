@@ -118,10 +118,14 @@ class Program:
         count = int(np.prod(shape, dtype=np.int64))
         return (self.allocate(count * stride) + stride * np.arange(count, dtype=np.int32)).reshape(shape)
 
+    @property
+    def store_size(self) -> int:
+        """A vector that is loaded at the last row reaches beyond it."""
+        return self.size + 32
+
     def new_store(self) -> np.ndarray:
         """With the constants in place, and every jump switched on."""
-        # A vector that is loaded at the last row reaches beyond it.
-        store = aligned(self.size + 32)
+        store = aligned(self.store_size)
         store[SWITCHES : SWITCHES + self.sizes.jumps] = 1
         for address, values in self._constants:
             store[address : address + len(values)] = values

@@ -23,6 +23,25 @@ def binomial(n: Any, k: Any) -> Any:
     return within * np.where((n % 1 == 0) & (k % 1 == 0), np.rint(value), value)
 
 
+def chained(outer: np.ndarray | float, inner: np.ndarray | float) -> np.ndarray:
+    """A product of the chain rule. It is 0 where either factor is, even if the other is infinite."""
+    product = np.multiply(outer, inner)
+    return product if np.isfinite(product).all() else np.where((outer == 0) | (inner == 0), 0, product)
+
+
+def digamma(x: np.ndarray | float) -> np.ndarray:
+    from scipy import special
+
+    return special.digamma(x)
+
+
+def look_up_slope(series: tuple[np.ndarray, np.ndarray, bool], when: np.ndarray | float) -> np.ndarray:
+    """The slope of `look_up` between the points of the series."""
+    times, values, steps = series
+    slopes = np.diff(values) / np.diff(times) * (not steps)
+    return np.pad(slopes, 1)[np.searchsorted(times, when, "right")]
+
+
 def look_up(series: tuple[np.ndarray, np.ndarray, bool], when: Any) -> Any:
     """A series of (times, values, whether it goes in steps), which keeps its first and last values beyond its ends."""
     times, values, steps = series

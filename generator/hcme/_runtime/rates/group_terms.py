@@ -1,50 +1,83 @@
 """A model's values over the joint states of groups. The first member's state is the fastest digit."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._names import GROUP_SIZE
 from ..._sets.sums import places_by_kind
-from .process import Rates, Values, When, stacked
+from .process import Rates, Value, Values, When, stacked
 
 
-def _member_values(rates: Rates, name: str, incidences: np.ndarray) -> Any:
-    given = getattr(rates.graph, "member_data", {}).get(name)
+class GroupValues(NamedTuple):
+    """What a model's functions take for the groups `numbers`, which have one size.
+
+    The two `folds` multiply and add over the incidences `members[group]`, for the member at the incidence `own`.
+    """
+
+    numbers: np.ndarray
+    own: np.ndarray
+    members: np.ndarray
+    values: Values
+    folds: tuple[Callable[..., np.ndarray], ...]
+
+
+def _member_values(rates: Rates, name: str, incidences: np.ndarray) -> Value:
+    given = rates.graph.member_data.get(name)
     return rates.of_edge[name] if given is None else np.nan_to_num(given[incidences], nan=rates.of_edge[name])
 
 
-def _of_groups(rates: Rates, groups: np.ndarray, members: np.ndarray) -> tuple[Values, Any, Any]:
-    """The quantities of groups of one size and of the incidences `members[group]`, and the two folds over those."""
+def _group_values(rates: Rates, own: np.ndarray, members: np.ndarray, values: Values) -> GroupValues:
+    """Adds the quantities of the groups and of their members to the `values`."""
     lists = rates.graph.groups
-    values = {name: v[groups, None] if v.ndim else v for name, v in rates.of_edge.items()}
-    values |= {f"nb.{name}": _member_values(rates, name, members) for name in rates.process.member}
+    numbers = lists.owner[own]
+    values[GROUP_SIZE] = float(lists.sizes[numbers[0]])
+    for name, value in rates.of_edge.items():
+        values[name] = value[numbers, None] if value.ndim else value
+    for name in rates.process.member:
+        values[name] = _member_values(rates, name, own[:, None])
+        values[f"nb.{name}"] = _member_values(rates, name, members)
     for name in rates.process.of_neighbours:
-        own = rates.of_node[name.removeprefix("nb.")]
-        values[name] = own[lists.nodes[members]] if own.ndim else own
+        value = rates.of_node[name.removeprefix("nb.")]
+        values[name] = value[lists.nodes[members]] if value.ndim else value
 
-    def fold(operation: Any, *by_state: Any) -> np.ndarray:
-        terms, table = stacked(list(by_state), members.shape), np.full((len(groups), 1), float(operation.identity))
+    def fold(operation: np.ufunc, *by_state: Value) -> np.ndarray:
+        terms = stacked(list(by_state), members.shape)
+        table = np.full((len(numbers), 1), float(operation.identity))
         for position in range(members.shape[1]):
-            table = operation(terms[:, position, :, None], table[:, None]).reshape(len(groups), -1)
+            table = operation(terms[:, position, :, None], table[:, None]).reshape(len(numbers), -1)
         return table
 
-    return values | {GROUP_SIZE: float(lists.sizes[groups[0]])}, partial(fold, np.multiply), partial(fold, np.add)
+    return GroupValues(numbers, own, members, values, (partial(fold, np.multiply), partial(fold, np.add)))
+
+
+def heard_from_groups(rates: Rates, incidences: np.ndarray) -> GroupValues:
+    """For these members of groups of one size. The folds run over the other members."""
+    lists = rates.graph.groups
+    groups = lists.owner[incidences]
+    others = lists.start[groups, None] + np.arange(lists.sizes[groups[0]] - 1)
+    others += others >= incidences[:, None]
+    return _group_values(rates, incidences, others, rates.at_nodes(lists.nodes[incidences, None], 0))
+
+
+def of_whole_groups(rates: Rates, groups: np.ndarray, t: float) -> GroupValues:
+    """For groups of one size. The folds run over all members."""
+    lists = rates.graph.groups
+    members = lists.start[groups, None] + np.arange(lists.sizes[groups[0]])
+    everywhere = {name: value for name, value in rates.of_node.items() if not value.ndim}
+    return _group_values(rates, members[:, 0], members, everywhere | {"t": np.float64(t)})
 
 
 def group_terms(rates: Rates, incidences: np.ndarray, t: When) -> np.ndarray:
     """What groups of one size add to the sums of these members, as [incidence, state of the others, sum]."""
-    graph, lists = rates.graph, rates.graph.groups
-    if not graph.grouped:
-        return rates.contributions(graph.incidence_arc[incidences], t)
-    groups = lists.owner[incidences]
-    others = lists.start[groups, None] + np.arange(lists.sizes[groups[0]] - 1)
-    values, *folds = _of_groups(rates, groups, others + (others >= incidences[:, None]))
-    values |= {name: _member_values(rates, name, incidences[:, None]) for name in rates.process.member}
+    if not rates.graph.grouped:
+        return rates.contributions(rates.graph.incidence_arc[incidences], t)
+    groups = heard_from_groups(rates, incidences)
     with np.errstate(all="ignore"):
-        terms = rates.process.group_summands(rates.at_nodes(lists.nodes[incidences, None], 0) | values, *folds)
-    return stacked(terms, (len(groups), rates.q ** others.shape[1]))
+        terms = rates.process.group_summands(groups.values, *groups.folds)
+    return stacked(terms, (len(incidences), rates.q ** groups.members.shape[1]))
 
 
 class Terms(NamedTuple):
@@ -87,11 +120,11 @@ def group_starts(rates: Rates) -> np.ndarray:
 
 def group_weights(rates: Rates, t: float) -> dict[str, np.ndarray]:
     """Each group observable, in such a table."""
-    lists, starts, found = rates.graph.groups, group_starts(rates), dict[str, np.ndarray]()
-    for groups in places_by_kind(lists.sizes):
-        size = lists.sizes[groups[0]]
-        values, *folds = _of_groups(rates, groups, lists.start[groups, None] + np.arange(size))
-        everywhere = {name: v for name, v in rates.of_node.items() if not v.ndim} | {"t": np.float64(t)}
-        for name, table in rates.process.group_observables(everywhere | values, *folds).items():
-            found.setdefault(name, np.empty(starts[-1]))[starts[groups, None] + np.arange(rates.q**size)] = table
+    starts = group_starts(rates)
+    found = {name: np.empty(starts[-1]) for name in rates.process.observed_in_groups}
+    for numbers in places_by_kind(rates.graph.groups.sizes):
+        groups = of_whole_groups(rates, numbers, t)
+        entries = starts[numbers, None] + np.arange(rates.q ** groups.members.shape[1])
+        for name, table in rates.process.group_observables(groups.values, *groups.folds).items():
+            found[name][entries] = table
     return found

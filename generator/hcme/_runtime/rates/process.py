@@ -14,11 +14,32 @@ from ..._notices import notify
 from ..._sets.network import Graph
 from .spans import Span, as_span
 
+# What a model's function gives: one number, or one for each node or edge that it was given.
+Value = np.ndarray | float
+# What it takes, by name: such values, or Spans.
 Values = dict[str, Any]
 # A time; or a window of time, and which bound over it is wanted: "low" or "high".
 When = float | tuple[Span, str]
 # Rounding can push a rate that should vanish this far below zero.
 RATE_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """The derivatives of a Process's functions, by each name that they depend on.
+
+    Those of the rates are also by the number of each sum, and those for groups by (name, whether within the folds).
+    If any is `kinked`, it takes KINK_SIDE. The names `in_steps` can make a rate or an observable jump.
+    """
+
+    rates: Callable[[Values, np.ndarray], dict[str | int, list[Value]]]
+    summands: Callable[[Values], dict[str, list[list[Value]]]]
+    node_observables: Callable[[Values], dict[str, dict[str, list[Value]]]]
+    edge_observables: Callable[[Values], dict[str, dict[str, list[Value]]]]
+    group_summands: Callable[..., dict[tuple[str, bool], list[Value]]]
+    group_observables: Callable[..., dict[tuple[str, bool], dict[str, Value]]]
+    kinked: bool
+    in_steps: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -55,6 +76,8 @@ class Process:
     group_summands: Callable[..., list[Any]]
     group_observables: Callable[..., dict[str, Any]]
     observables: tuple[str, ...]
+    slopes: Slopes
+    observed_in_groups: tuple[str, ...]
     sum_count: int
     varying: tuple[int, ...]
     moments: int
@@ -154,13 +177,20 @@ class Rates:
             given[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
             setting = default
         value = finite(name, setting)
-        if value.ndim and (name not in process.node or value.shape != (self.network.size,)):
-            raise ValueError(f"{name} takes one number{', or one for each node' if name in process.node else ''}")
+        if value.ndim:
+            kind = "node" if name in process.node else "edge" if name in process.edge else ""
+            count = self.network.size if kind == "node" else len(graph.groups if graph.grouped else graph.sources)
+            if not kind or value.shape != (count,):
+                raise ValueError(f"{name} takes one number{f', or one for each {kind}' if kind else ''}")
         if given is not None and len(given) and not value.ndim:
             value = np.where(np.isnan(given), value, given)
         if value.ndim and (value == value[0]).all():
             value = value[0]
         (self.of_edge if name in process.edge or name in process.member else self.of_node)[name] = value[()]
+
+    def is_single(self, name: str) -> bool:
+        """Whether a name has one value everywhere."""
+        return name in self.settings and name not in self.graph.member_data
 
     def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
         when = t if isinstance(t, Span) else np.float64(t)
@@ -225,6 +255,16 @@ class Rates:
         if self.separate:
             return names - set(self.process.parameters)
         return names - set(self.settings)
+
+    @property
+    def members_matter(self) -> bool:
+        """Whether a group's term has slopes by its other members' quantities, which are wanted one by one."""
+        names = {
+            name.removeprefix("nb.")
+            for name in self.process.sum_names
+            if name not in self.process.stepped_names and name.startswith("nb.")
+        }
+        return self.separate and self.graph.grouped and bool(names & self.process.defaults.keys())
 
     def generic(self, shifted: bool = False) -> "Rates":
         """With arbitrary values for the single numbers in the summands, so that no two terms are equal by chance.

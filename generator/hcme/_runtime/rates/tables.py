@@ -10,6 +10,7 @@ from ..._sets.sums import places_by_kind
 from ..program.layout import interleave, joint_states, mask_offsets
 from ..program.program import Program
 from ..program.rows import IN_LANES, IN_TURN, SHARED, RateRows
+from .functions import chained
 from .group_terms import Terms, neighbour_terms
 from .process import Rates, When
 
@@ -54,6 +55,16 @@ class Cases:
                 added = counts * np.where(counts > 0, added, 0)
             sums += added
         return sums
+
+    def terms_back(self, of_sums: np.ndarray, first: np.ndarray, count: int) -> np.ndarray:
+        """The transpose of `sums_of`, for `count` rows of terms that begin at `first[node, k]`."""
+        found = np.zeros((count, of_sums.shape[2]))
+        for k in range(self.places.shape[1]):
+            rows = np.broadcast_to(first[:, k, None] + self.states[:, :, k], of_sums.shape[:2])
+            added = of_sums if self.counts is None else chained(of_sums, self.counts[:, :, k, None])
+            for number in range(found.shape[1]):
+                found[:, number] += np.bincount(rows.ravel(), added[..., number].ravel(), count)
+        return found
 
     def rates(self, rates: Rates, sums: np.ndarray, t: float) -> np.ndarray:
         """[node, case, jump], for every jump. A rate that is negative or not finite is refused."""
@@ -126,6 +137,13 @@ def star_cases(rates: Rates, nodes: np.ndarray) -> Cases:
     return Cases(nodes, places, states.reshape(*masks.shape, rates.q**others).swapaxes(1, 2))
 
 
+class Ties(NamedTuple):
+    """Only the terms at `stand_ins` are tabulated, each for all of its `places`."""
+
+    places: np.ndarray
+    stand_ins: np.ndarray
+
+
 @dataclass(eq=False)
 class Block:
     """Cases whose rates lie in the store, with so many `lanes`. `kept` has their sums for the rates `kept_for`."""
@@ -133,15 +151,9 @@ class Block:
     cases: Cases
     part: slice
     lanes: int
+    ties: Ties | None
     kept: np.ndarray | None = None
     kept_for: Rates | None = None
-
-
-class Ties(NamedTuple):
-    """Only the terms at `stand_ins` are tabulated, each for all of its `places`."""
-
-    places: np.ndarray
-    stand_ins: np.ndarray
 
 
 class RateTable:
@@ -155,7 +167,6 @@ class RateTable:
         self.rates = rates
         self.blocks: list[Block] = []
         self.laid_out_for: set[str] = set()
-        self.ties: list[Ties] = []
         self._shared: dict[object, RateRows] = {}
 
     @property
@@ -163,7 +174,14 @@ class RateTable:
         """Where the rates lie in the store."""
         return [self.program.sizes.constants, *(block.part for block in self.blocks)]
 
-    def add(self, cases: Cases, in_lanes: bool = True, name: object = None, same_sums: bool = False) -> RateRows:
+    def add(
+        self,
+        cases: Cases,
+        in_lanes: bool = True,
+        name: object = None,
+        same_sums: bool = False,
+        ties: Ties | None = None,
+    ) -> RateRows:
         """The rows of the cases. Shared tables with the same `name` are one. `same_sums` is as for `shares`."""
         members = len(cases.nodes)
         shared = self.shares(cases, same_sums)
@@ -172,7 +190,8 @@ class RateTable:
         own = cases.first_only() if shared else cases
         entries = len(own.nodes) * cases.cases * self.program.sizes.width
         address = self.program.reserve(entries)
-        self.blocks.append(Block(own, slice(address, address + entries), self.program.sizes.lanes if in_lanes else 1))
+        lanes = self.program.sizes.lanes if in_lanes else 1
+        self.blocks.append(Block(own, slice(address, address + entries), lanes, ties if self.rates.separate else None))
         rows = RateRows(SHARED if shared else IN_LANES if in_lanes else IN_TURN, members, cases.cases, address)
         if shared and name is not None:
             self._shared[name] = rows
@@ -185,11 +204,6 @@ class RateTable:
         if not rates.nodes_alike or not (same_sums or (same_cases and rates.edges_alike)):
             return False
         return not rates.process.uses_degree or not np.ptp(rates.graph.degrees[cases.nodes])
-
-    def tie(self, places: np.ndarray, stand_ins: np.ndarray) -> None:
-        """Note that the terms of some neighbours stand for those of others too."""
-        if self.rates.separate:
-            self.ties.append(Ties(places.ravel(), np.broadcast_to(stand_ins, places.shape).ravel()))
 
     def write(self, rates: Rates, t: float, store: np.ndarray) -> None:
         """Tabulate the rates at time t."""
