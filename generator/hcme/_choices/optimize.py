@@ -11,7 +11,7 @@ from .._graphs.objects import by_label
 from .._model.files import ModelLike, define
 from .._notices import notify, unheard
 from .._report.output import ours
-from .._report.structure import HIGH_CLUSTERING, clustering
+from .._report.structure import clustering
 from .._runtime.arguments import Exceptions, Progress, Settings, Start
 from .._sets.groups import GroupList
 from .._sets.network import EdgeList
@@ -28,6 +28,8 @@ from .sensitivity import check_outcome
 OPTIMISED = 5
 SIMULATED_NODES = 3e7
 _SEARCHING = 0.7
+# Below this clustering, loops cost a search far more than they change its choice.
+WORTH_LOOPS = 0.3
 
 
 def optimize(
@@ -87,7 +89,7 @@ def cheap_method(graph: EdgeList | GroupList, given: Options) -> Options:
     """Level 1, with loops where the graph is clustered; or nothing, if a method is given. A notice says which."""
     if any(given.get(name) for name in ("closure", "level", "loops", "shape", "local")):
         return Options()
-    clustered = isinstance(graph, EdgeList) and clustering(graph) > HIGH_CLUSTERING
+    clustered = isinstance(graph, EdgeList) and clustering(graph) > WORTH_LOOPS
     reason = "the graph is clustered, so " if clustered else ""
     notify(f"{reason}the search uses --level 1 {'--loops' if clustered else '--closure conditional'}")
     return Options(closure="conditional", level=1, loops=clustered)

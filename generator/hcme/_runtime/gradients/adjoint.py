@@ -16,7 +16,7 @@ from .products import Products
 from .trail import Stretch, Trail
 
 # The absolute error of a step, in units of rtol times the largest cotangent of a state.
-RELATIVE_ATOL = 0.1
+RELATIVE_ATOL = 1.0
 
 
 @dataclass(frozen=True)

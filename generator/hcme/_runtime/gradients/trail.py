@@ -22,6 +22,8 @@ KEPT_BYTES = 64e6
 LEAST_KEPT = 16
 # Interpolation goes through this many states, which is one degree above the steps' own.
 STENCIL = 6
+# A step this much shorter than the last gap moves the last knot. Knots so close would magnify their errors.
+CROWDED = 0.1
 
 
 class Knot(NamedTuple):
@@ -57,7 +59,7 @@ class Trail:
     """Solve `problem` from y0 at `start`, and the trail fills as it goes."""
 
     def __init__(self, problem: Problem, y0: np.ndarray, start: float, rtol: float, atol: float) -> None:
-        self.problem = replace(problem, read_from=0, after_step=self._after_step)
+        self._problem = problem
         self.first_state = y0
         self._tolerances = rtol, atol
         self._room = kept_states(len(y0))
@@ -68,15 +70,24 @@ class Trail:
         self._fresh = True
         self._end = start
 
+    @property
+    def problem(self) -> Problem:
+        """The one to solve. It is not kept, since a cycle of references would hold on to the states."""
+        return replace(self._problem, read_from=0, after_step=self._after_step)
+
     def _after_step(self, solver: Solver, t: float) -> None:
         last = self._knots[-1]
         if t <= last.t:
             return
         # A piece of a single step still needs enough knots.
         shares = () if not solver.dense else (0.25, 0.5, 0.75) if self._fresh else (0.5,)
+        before = self._knots[-2] if len(self._knots) > 1 else last
+        if before.piece == last.piece and t - last.t < CROWDED * (last.t - before.t):
+            self._knots.pop()
+            shares = ()
         for time in sorted({*(last.t + share * (t - last.t) for share in shares), t} - {last.t}):
             self._knots.append(Knot(time, solver.at(time).copy(), last.piece))
-        breaks = self.problem.breaks
+        breaks = self._problem.breaks
         self._fresh = last.piece < len(breaks) and t == breaks[last.piece]
         if self._fresh:
             self._knots.append(self._knots[-1]._replace(piece=last.piece + 1))
@@ -103,7 +114,7 @@ class Trail:
             self._drop_knot()
         reached = knots[0].t if knots else self._end
         checkpoints = list(self._checkpoints)
-        stretches = [Stretch(list(own), self.problem.vectors) for _, own in groupby(knots, lambda knot: knot.piece)]
+        stretches = [Stretch(list(own), self._problem.vectors) for _, own in groupby(knots, lambda knot: knot.piece)]
         if checkpoints and knots:
             # Their memory is needed for the earlier stretches. Another way back integrates these again too.
             self._checkpoints.append((knots[0], 0.0))
@@ -118,8 +129,8 @@ class Trail:
                 reached = knot.t
 
     def _again(self, knot: Knot, step: float, end: float) -> "Trail":
-        breaks = self.problem.breaks
-        problem = replace(self.problem, breaks=breaks[(breaks > knot.t) & (breaks < end)], first_step=step)
+        breaks = self._problem.breaks
+        problem = replace(self._problem, breaks=breaks[(breaks > knot.t) & (breaks < end)], first_step=step)
         trail = Trail(problem, knot.y, knot.t, *self._tolerances)
         deque(integrate_to(trail.problem, knot.y, knot.t, np.array([end]), None, *self._tolerances, None), maxlen=0)
         return trail
