@@ -2,6 +2,7 @@
 
 import csv
 import math
+import random
 import subprocess
 import sys
 from pathlib import Path
@@ -11,10 +12,12 @@ import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
+from threshold_survey import CASES, fault
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*capped")
 CLOSURES = ["cavity", "conditional"]
+PAIRS = {"closure": "conditional", "level": 1}
 KARATE = nx.Graph(nx.karate_club_graph().edges)
 PARAMAGNET, T_C = {"up": 0.5, "down": 0.5}, 1 / math.atanh(0.5)
 SIS_THRESHOLDS = {
@@ -291,3 +294,113 @@ def test_simplicial_contagion_is_bistable():
     system = hcme.generate("simplicial", level=1).System(hcme.graph("hyper-rrg:30,3,6"), mu=1)
     ends = [system.with_parameters(beta2=fold * x).solve(system.initial("I"), [400])["I"][0] for x in (0.999, 1.001)]
     assert ends[0] < 1e-6 and ends[1] > 0.3
+
+
+def bethe_fold(T):
+    """The field at which the magnetised state of the K = 3 ferromagnet ends."""
+
+    def field(u):
+        return T * (u - 2 * math.atanh(math.tanh(1 / T) * math.tanh(u)))
+
+    return minimize_scalar(field, bounds=(0, 9), method="bounded", options={"xatol": 1e-10}).fun
+
+
+@pytest.mark.parametrize("T", [0.4, 0.5, 0.7, 1.5])
+def test_a_fold_within_tiny_probabilities(T):
+    found = hcme.threshold("glauber", ensemble="regular:3", init="up", parameters={"T": T}, vary={"h": (0, -3)})
+    assert found["h"] == pytest.approx([bethe_fold(T)], abs=1e-6)
+    assert (*found["stable"], *found["point"], *found["kind"]) == ("above", "fold", "fold")
+
+
+@pytest.mark.parametrize(("ends", "point"), [((1, 5), "fold"), ((5, 1), "stability")])
+def test_a_pitchfork_is_a_branch_point_from_either_side(ends, point):
+    found = hcme.threshold("glauber", ensemble="er:3", level=1, init="up", vary={"T": ends})
+    assert found["T"] == pytest.approx([1 / math.atanh(1 / 3)], abs=1e-5)
+    assert (*found["point"], *found["kind"], *found["frequency"]) == (point, "branch", 0)
+
+
+def test_a_hopf_point_has_its_frequency():
+    rates = {f"{a} -> {b}": f"noise + count({b})" for a, b in ("AB", "BC", "CA")}
+    model = hcme.Model("cycle", list("ABC"), rates, parameters={"noise": 0.1})
+    found = hcme.threshold(model, ensemble="regular:3", init=[0.4, 0.3, 0.3], vary={"noise": (0.5, 0.001)}, **PAIRS)
+    assert (*found["noise"], *found["frequency"]) == pytest.approx((0.0293765, 0.8629857), abs=1e-6)
+    assert list(found["kind"]) == ["hopf"]
+
+
+def test_each_part_of_a_network_has_its_row():
+    graph = nx.disjoint_union(nx.complete_graph(4), nx.complete_graph(5))
+    found = hcme.threshold("sis", graph, init="I", parameters={"mu": 1}, vary={"beta": (1, 0.05)}, **PAIRS)
+    assert found["beta"] == pytest.approx([1 / 2, 1 / 3], abs=1e-6)
+    found = hcme.threshold("glauber", graph, init="up", vary={"T": (1, 5)}, **PAIRS)
+    assert found["T"] == pytest.approx([T_C, 1 / math.atanh(1 / 3)], abs=1e-5)
+
+
+def test_a_state_that_nothing_leaves_can_spread():
+    si = hcme.Model("si", ["S", "I"], {"S -> I": "count(I)"})
+    assert hcme.steady(si, ensemble="regular:3", level=1, init="S").growth == pytest.approx(2, abs=1e-4)
+    found = hcme.threshold("watts", ensemble="regular:4", level=1, init="off", vary={"threshold": (0.05, 0.6)})
+    assert found["threshold"] == pytest.approx([1 / 4], abs=1e-5) and list(found["stable"]) == ["above"]
+
+
+@pytest.mark.parametrize(("seed", "expected"), [(1e-9, [2 / 11, 0, 9 / 11]), (0, [0.4, 0.6, 0])])
+def test_a_fitter_strain_takes_over_from_any_seed(seed, expected):
+    rates = {"S -> A": "count(A)", "S -> B": "2 * count(B)", "A -> S": 1, "B -> S": 1}
+    model = hcme.Model("strains", list("SAB"), rates)
+    assert hcme.steady(model, ensemble="regular:3", init=[0.4, 0.6 - seed, seed], **PAIRS).mean == pytest.approx(
+        expected
+    )
+
+
+def test_the_edge_of_a_range_is_no_transition():
+    found = hcme.threshold("majority", ensemble="regular:3", level=1, init="up", vary={"noise": (0, 0.5)})
+    assert found["noise"] == pytest.approx([0.1], abs=1e-6)
+
+
+def test_the_growth_on_a_long_directed_ring():
+    found = hcme.steady("glauber", nx.cycle_graph(120, nx.DiGraph), init=PARAMAGNET, parameters={"T": 1}, **PAIRS)
+    assert found.growth == pytest.approx(math.tanh(1) - 1, abs=1e-5)
+
+
+@pytest.mark.slow
+def test_outbreaks_too_far_apart_are_named(cli):
+    line = "steady sirs --ensemble regular:3 --closure conditional --level 1 --init S=0.9,I=0.1"
+    done = cli(f"{line} --set mu=1 --set beta=20 --set omega=1e-4")
+    assert done.status == 1 and "does not settle" in done.err and "NaN" not in done.err
+
+
+def test_advice_after_a_seeded_outbreak_and_for_an_antiferromagnet(cli):
+    pairs = "--ensemble regular:3 --closure conditional --level 1"
+    assert "give --init S " in cli(f"threshold sir {pairs} --init S=0.99,I=0.01 --vary beta=0.1:3").err
+    assert "antiferromagnet" in cli(f"steady glauber {pairs} --init up --set weight=-1 --set T=1").err
+    assert not cli(f"steady glauber {pairs} --init up --set T=1").err
+
+
+def test_a_start_follows_the_parameter_that_is_varied():
+    branch = hcme.steady(
+        "sir",
+        ensemble="regular:3",
+        init={"S": "1 - x", "I": "x"},
+        parameters={"beta": 0},
+        vary={"x": (0.1, 0.3)},
+        **PAIRS,
+    )
+    assert_allclose(branch["R"], branch["x"], atol=1e-6)
+
+
+def test_a_large_system_has_the_growth_of_its_dense_jacobian():
+    system = hcme.generate("glauber", level=1).System("er:60,3", T=1.6, h=0.1)
+    found = system.steady(system.initial("up"))
+    values = np.linalg.eigvals(system.jacobian(0, found.state) @ np.eye(system.size))
+    assert system.size > 300 and found.growth == pytest.approx(values.real[abs(values) > 1e-7].max(), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=[pytest.mark.slow] * (number > 1), id=" ".join(map(str, case)))
+        for number, case in enumerate(random.Random(1).sample([case for case in CASES if case.level < 3], 10))
+    ],
+)
+def test_a_threshold_against_long_integrations(case):
+    assert fault(case) is None

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -30,6 +30,13 @@ SIMULATED_NODES = 3e7
 _SEARCHING = 0.7
 # Below this clustering, loops cost a search far more than they change its choice.
 WORTH_LOOPS = 0.3
+
+
+class Verdict(NamedTuple):
+    """The simulation's mean outcome, and its standard error."""
+
+    mean: float
+    error: float
 
 
 def optimize(
@@ -114,7 +121,7 @@ class Optimisation:
         self.sign = -1 if minimize is None else 1
         self.search = Search(setup, candidates, int(budget), at, self.outcome, self.sign, self._stepped)
         self.rules: dict[str, Chosen] = {}
-        self._judged: dict[Chosen, tuple[float, float]] = {}
+        self._judged: dict[Chosen, Verdict] = {}
         self._steps = 0
         self._progress: Progress | None = None
 
@@ -143,7 +150,7 @@ class Optimisation:
                     notify(notice)
             finalists = list(dict.fromkeys(self._finalists().values())) if runs else []
             for done, chosen in enumerate(finalists, 1):
-                self._judge(chosen, runs, seed)
+                self._judged[chosen] = self._simulated(chosen, runs, seed)
                 if progress:
                     progress(_SEARCHING + (1 - _SEARCHING) * done / len(finalists))
         return self._choice()
@@ -158,7 +165,7 @@ class Optimisation:
                 picked.append(chosen)
         return {f"optimised {number}": chosen for number, chosen in enumerate(picked, 1)} | self.rules | {"none": ()}
 
-    def _judge(self, chosen: Chosen, runs: int, seed: int) -> None:
+    def _simulated(self, chosen: Iterable[int], runs: int, seed: int) -> Verdict:
         setup = self.setup
         scenario = self.candidates.scenario(self.search.shares_of(chosen))
         with unheard():
@@ -174,7 +181,7 @@ class Optimisation:
                 nodes=False,
             )
         assert result.errors is not None
-        self._judged[chosen] = float(result[self.outcome][0]), float(result.errors[self.outcome][0])
+        return Verdict(float(result[self.outcome][0]), float(result.errors[self.outcome][0]))
 
     def _choice(self) -> Choice:
         """With the verdict of the simulation, as far as it has come."""
@@ -188,7 +195,7 @@ class Optimisation:
                 simulated, error = self._judged[chosen]
                 finalists[name] = replace(finalists[name], simulated=simulated, error=error)
             if chosen and (chosen in self._judged or not self._judged):
-                costs[name] = self.sign * self._judged[chosen][0] if self._judged else self.search.costs[chosen]
+                costs[name] = self.sign * self._judged[chosen].mean if self._judged else self.search.costs[chosen]
         winner = min(costs, key=costs.__getitem__)
         title = f"{self.outcome} at t = {self.search.at:g}, {self.setup.title}"
         return Choice(title, winner, finalists, self._columns(list(finalists[winner].chosen)))

@@ -17,8 +17,8 @@ def rules_of_thumb(candidates: Candidates, budget: int) -> dict[str, np.ndarray]
         scores = network.degree[candidates.places]
         near = contacts[candidates.places]
         rules = {
-            "by degree": _one_at_a_time(network, candidates.places, budget, 1),
-            "degree discount": _one_at_a_time(network, candidates.places, budget, 2),
+            "by degree": _one_at_a_time(network, candidates.places, budget, discounted=False),
+            "degree discount": _one_at_a_time(network, candidates.places, budget, discounted=True),
         }
     else:
         first_members = graph.groups.start[:-1]
@@ -36,14 +36,23 @@ def rules_of_thumb(candidates: Candidates, budget: int) -> dict[str, np.ndarray]
     return rules
 
 
-def _one_at_a_time(network: Network, places: np.ndarray, budget: int, discount: int) -> np.ndarray:
-    """The node of the highest degree, again and again, with each chosen neighbour counted `discount` times less."""
-    scores = np.full(network.size, -np.inf)
-    scores[places] = network.degree[places]
-    chosen = []
+def _one_at_a_time(network: Network, places: np.ndarray, budget: int, discounted: bool) -> np.ndarray:
+    """The node with the most neighbours that are not yet chosen, again and again.
+
+    The discount is that of Chen, Wang and Yang (2009), for a process at the graph's percolation threshold: a node
+    beside a chosen one may be reached anyway.
+    """
+    degree = network.degree
+    transmission = min(degree.sum() / max((degree * (degree - 1.0)).sum(), 1), 1)
+    beside = np.zeros(network.size)
+    chosen: list[int] = []
     for _ in range(budget):
-        node = int(scores.argmax())
-        chosen.append(node)
-        scores[network.head[network.start[node] : network.start[node + 1]]] -= discount
-        scores[node] = -np.inf
-    return np.searchsorted(places, chosen)
+        scores = degree - beside
+        if discounted:
+            scores = scores - beside - scores * beside * transmission
+        scores = scores[places]
+        scores[chosen] = -np.inf
+        chosen.append(int(scores.argmax()))
+        node = places[chosen[-1]]
+        beside[network.head[network.start[node] : network.start[node + 1]]] += 1
+    return np.array(chosen)

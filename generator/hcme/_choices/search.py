@@ -4,14 +4,21 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from .._runtime.plans.subset_plan import SubsetPlan
 from .._setup import Setup
 from .candidates import Candidates
 
 GRADIENT_STEPS = 40
+FEWEST_STEPS = 8
 EXCHANGE_ROUNDS = 12
+# A search does about this much work, in ODEs times steps, but at least one round of exchanges. A gradient costs as
+# much as so many solves, and an ODE of sets with loops as much as so many others.
+WORK = 5e8
+LOOP_COST = 8
+GRADIENT_COST = 6
 # Choices differ by far more than these errors.
-RTOL = 1e-4
-ATOL = 1e-7
+RTOL = 1e-3
+ATOL = 1e-6
 # The numbers of some candidates, in rising order.
 Chosen = tuple[int, ...]
 
@@ -45,6 +52,16 @@ class Search:
         self.sign = sign
         self.stepped = stepped
         self.costs: dict[Chosen, float] = {}
+        self.work = 0.0
+        self._solves = 0
+
+    def _count_step(self, done: float) -> None:
+        self.work += self.system.size * (LOOP_COST if isinstance(self.system._engine.plan, SubsetPlan) else 1)
+
+    @property
+    def affordable(self) -> float:
+        """How many more gradients the work allows."""
+        return (WORK - self.work) / (GRADIENT_COST * max(self.work, 1) / self._solves)
 
     def shares_of(self, chosen: Iterable[int]) -> np.ndarray:
         shares = np.zeros(len(self.candidates.places))
@@ -56,7 +73,9 @@ class Search:
         if chosen not in self.costs:
             scenario = self.candidates.scenario(self.shares_of(chosen))
             system = self.system.with_parameters(scenario.parameters)
-            result = system.solve(system.initial(scenario.start), [self.at], rtol=RTOL, atol=ATOL, nodes=False)
+            y0 = system.initial(scenario.start)
+            result = system.solve(y0, [self.at], rtol=RTOL, atol=ATOL, nodes=False, progress=self._count_step)
+            self._solves += 1
             self.costs[chosen] = self.sign * float(result[self.outcome][0])
         return self.costs[chosen]
 
@@ -71,6 +90,8 @@ class Search:
         by = "items" if scenario.parameters else "start"
         _, pull_back = system.solve_with_adjoint(scenario.start, [self.at], by=by, rtol=RTOL, atol=ATOL, nodes=False)
         gains = -self.candidates.slopes(pull_back({self.outcome: [self.sign]}))
+        self.work += GRADIENT_COST * self.work / self._solves
+        self._solves += GRADIENT_COST
         self.stepped()
         return np.nan_to_num(gains, posinf=0, neginf=0)
 
@@ -78,12 +99,13 @@ class Search:
         """From equal shares. One gradient is not enough, since it does not see that two choices do the same work."""
         count = len(self.candidates.places)
         shares = np.full(count, self.budget / count)
-        for step in range(GRADIENT_STEPS):
+        steps = min(GRADIENT_STEPS, int(self.affordable / 2))
+        for step in range(steps if steps >= FEWEST_STEPS else 0):
             gains = self._gains(shares)
             spread = np.sort(gains)[-self.budget :].mean() - np.median(gains)
             if not spread > 0:
                 return
-            length = 0.15 + 0.6 * step / GRADIENT_STEPS
+            length = 0.15 + 0.6 * step / steps
             shares = projected(shares + length * gains / spread, self.budget)
             self.cost(np.lexsort((gains, shares))[-self.budget :])
 
@@ -101,5 +123,5 @@ class Search:
                     if self.cost(current - {old} | {new}) < self.cost(current):
                         current = current - {old} | {new}
                         break
-            if current == set(best):
+            if current == set(best) or self.affordable < 1:
                 return

@@ -70,7 +70,8 @@ def open_system(
         module = None
     options.update(suited(graph) if suited else {})
     module = module or generate(model, **given(options, *METHOD, "backend"))
-    note_clustering(graph, options)
+    if not suited:
+        note_clustering(graph, options)
     system = system_of(module, graph, parameters, options["max_degree"], options["threads"], options["hubs"])
     if "times" in options:
         note_extinction(model, graph, setting, options)

@@ -1,45 +1,32 @@
 """The commands on steady states: steady and threshold."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from . import options as shared
+from .options import Given
 from .runs import open_system
 
+if TYPE_CHECKING:
+    from .._runtime.steady.settling import Tolerances
+    from .._setup import Setup
+
+_KEPT = "the rows found so far are kept"
 _options = shared.group(
     shared.model, shared.method, shared.ensemble, shared.start, shared.system, shared.errors, shared.threads
 )
 
 
-def _open(options: dict[str, Any]) -> tuple[Any, Any, dict[str, list[float]], tuple[float, float]]:
+def _open(options: Given) -> tuple["Setup", dict[str, list[float]], "Tolerances"]:
+    from .._runtime.steady.settling import Tolerances
     from .._runtime.system import ATOL, RTOL
-    from .._steady.interface import first_values
     from .inputs import ranges
 
     vary = ranges(options["vary"])
-    setup = open_system(options, first_values(None, vary))
-    system = setup.system
-    start = setup.start_of(system)
-    tolerances = {"rtol": RTOL, "atol": ATOL} | shared.given(options, "rtol", "atol")
-    return system, start, vary, (tolerances["rtol"], tolerances["atol"])
-
-
-def _report(search: Callable[[Any], Any], write: Callable[[Any], None], options: dict[str, Any]) -> None:
-    from .report import progress_bar
-
-    try:
-        with progress_bar() as progress:
-            found = search(progress)
-    except (KeyboardInterrupt, RuntimeError, ValueError) as error:
-        if (partial := getattr(error, "partial", None)) is not None:
-            write(partial)
-            click.echo("hcme: the rows found so far are kept", err=True)
-        raise
-    write(found)
-    if options["plot"]:
-        found.plot(options["plot"])
+    setup = open_system(options, {name: values[0] for name, values in vary.items()})
+    return setup, vary, Tolerances(RTOL, ATOL)._replace(**shared.given(options, "rtol", "atol"))
 
 
 @click.command()
@@ -49,27 +36,37 @@ def _report(search: Callable[[Any], Any], write: Callable[[Any], None], options:
 def steady(**options: Any) -> None:
     """Find the steady state that the start leads to, and how fast its perturbations grow."""
     from .._report.output import column_lines, item_lines, write_lines
-    from .._steady.results import steady_columns
+    from .._runtime.steady_result import Steady
+    from .._steady.results import Branch, steady_columns
     from .._steady.searches import follow
+    from .report import report_search
 
     if options["plot"] and not options["vary"]:
         raise ValueError("--plot draws a branch, so it needs --vary NAME=FROM:TO")
-    system, start, vary, (rtol, atol) = _open(options)
-    wanted = {"nodes": bool(options["nodes"]), "edges": bool(options["edges"])}
+    setup, vary, tolerances = _open(options)
+    nodes = bool(options["nodes"])
+    edges = bool(options["edges"])
 
-    def search(progress: Any) -> Any:
-        if vary:
-            return follow(system, start, vary, (rtol, atol), progress=progress, **wanted)
-        return system.steady(start, rtol=rtol, atol=atol, progress=progress, **wanted)
-
-    def write(found: Any) -> None:
-        rows, keys = (found.rows, {found.name: found.values}) if vary else ([found], {})
+    def write(found: Steady | Branch) -> None:
+        rows = found.rows if isinstance(found, Branch) else [found]
+        keys = {found.name: found.values} if isinstance(found, Branch) else {}
         for name, field in (("nodes", "marginals"), ("edges", "pairs")):
             if options[name]:
                 write_lines(options[name], item_lines(rows[0], name, keys, [[getattr(row, field) for row in rows]]))
-        write_lines(options["output"], column_lines(found.columns if vary else steady_columns(rows)))
+        write_lines(
+            options["output"], column_lines(found.columns if isinstance(found, Branch) else steady_columns(rows))
+        )
 
-    _report(search, write, options)
+    if not vary:
+        start = setup.start_of(setup.system)
+        search = partial(
+            setup.system.steady, start, rtol=tolerances.rtol, atol=tolerances.atol, nodes=nodes, edges=edges
+        )
+        report_search(lambda progress: search(progress=progress), write, _KEPT)
+        return
+    branch = report_search(partial(follow, setup, vary, tolerances, nodes, edges), write, _KEPT)
+    if options["plot"]:
+        branch.plot(options["plot"])
 
 
 @click.command()
@@ -86,17 +83,21 @@ def steady(**options: Any) -> None:
 def threshold(**options: Any) -> None:
     """Find where the steady state that the start leads to gains or loses stability."""
     from .._report.output import column_lines, item_lines, write_lines
+    from .._steady.results import Thresholds
     from .._steady.searches import thresholds
+    from .report import report_search
 
-    system, start, vary, tolerances = _open(options)
+    setup, vary, tolerances = _open(options)
 
-    def write(found: Any) -> None:
+    def write(found: Thresholds) -> None:
         if options["nodes"]:
             keys = {name: found[name] for name in found.names}
             write_lines(options["nodes"], item_lines(found, "nodes", keys, [found.modes]))
         write_lines(options["output"], column_lines(found.columns))
 
-    _report(lambda progress: thresholds(system, start, vary, tolerances, progress), write, options)
+    found = report_search(partial(thresholds, setup, vary, tolerances), write, _KEPT)
+    if options["plot"]:
+        found.plot(options["plot"])
 
 
 COMMANDS = steady, threshold

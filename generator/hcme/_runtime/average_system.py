@@ -20,6 +20,8 @@ from .system import BaseSystem
 class TypicalNode(Graph):
     """Stands for every node and every edge of a regular graph."""
 
+    average = True
+
     def __init__(self, degree: int) -> None:
         self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
         self.network, self.degrees = Network.regular(max(degree, 1)), np.full(2, degree)

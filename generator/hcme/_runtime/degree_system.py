@@ -15,6 +15,8 @@ from .system import BaseSystem
 class DegreeClasses(Graph):
     """A node stands for all of one degree, and its edge for all that they hear, from a neighbour of any degree."""
 
+    average = True
+
     def __init__(self, given: Degrees) -> None:
         self.labels, self.directed, self.node_data, self.edge_data = list(given.degrees), True, {}, {}
         nodes, self.degrees = np.arange(len(self.labels), dtype=np.int32), np.array(given.degrees)

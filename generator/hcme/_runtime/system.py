@@ -31,7 +31,8 @@ from .rates.process import Process, Rates
 from .result import Recorder, Result
 from .start import start_slopes, start_table
 from .steady.autonomous import Autonomous
-from .steady.settling import settle
+from .steady.settling import Tolerances, settle
+from .steady.stability import note_alternation
 from .steady_result import Steady, steady_result
 
 if TYPE_CHECKING:
@@ -463,8 +464,9 @@ class BaseSystem:
         >>> round(float(system.steady(system.initial("I"))["I"]), 4)
         0.6
         """
-        state, counted = settle(Autonomous(self, progress), self._finite(y0), rtol, atol)
-        return steady_result(self, state.y, state.growth, counted, nodes, edges)
+        state, counted = settle(Autonomous(self, progress), self._finite(y0), Tolerances(rtol, atol))
+        note_alternation(self._rates)
+        return steady_result(self, state.y, counted, complex(state.growth, state.frequency), nodes, edges)
 
     def _finite(self, y0: ArrayLike) -> np.ndarray:
         vector = self._vector(y0)

@@ -68,6 +68,8 @@ class Graph:
 
     # Whether it is a hypergraph. If not, its groups are its links.
     grouped = False
+    # Whether its nodes and edges stand for the kinds in an ensemble.
+    average = False
     member_data: Mapping[str, np.ndarray] = MappingProxyType({})
     member_names: Sequence[tuple[Hashable, Hashable]] = ()
 

@@ -3,58 +3,81 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Literal, NoReturn
 
 import numpy as np
 
+from .._runtime.arguments import Progress
 from .._runtime.steady.autonomous import Autonomous
-from .._runtime.steady.newton import correct
-from .._runtime.steady.settling import settle
-from .._runtime.steady.stability import Stability, stability
+from .._runtime.steady.newton import CONVERGED, Position, correct
+from .._runtime.steady.settling import Tolerances, settle
+from .._runtime.steady.stability import Stability, note_alternation, stability
+from .._runtime.system import BaseSystem
 
 MAX_POINTS = 3000
 # Lengths along the branch: the shortest step, and how near a probability's zero must be for the branch to end there.
-_SHORTEST, _END = 1e-8, 2e-4
+_SHORTEST = 1e-8
+_END = 2e-4
+_MOST_ZOOM = 1e8
 # Systems up to this size take short steps, since theirs cost little.
 SMALL = 5000
 
 
 @dataclass(eq=False)
 class Point:
-    """It was `settled` into, or else found by Newton's method. `mark` is "", "fold", "stability" or "end"."""
+    """It was `settled` into, or else found by Newton's method. `counted` has the cumulative observables.
+
+    At a turn, `side` is the direction of the place in which the branch lies.
+    """
 
     branch: "Continuation"
     place: float
     y: np.ndarray
     counted: np.ndarray
     settled: bool = False
-    mark: str = ""
+    mark: Literal["", "fold", "stability", "end"] = ""
+    side: int = 0
+
+    @property
+    def value(self) -> float:
+        return self.branch.value(self.place)
 
     @cached_property
     def state(self) -> Stability:
         branch = self.branch
-        branch.last = stability(branch.measured(self.place), self.y, branch.precision, branch.last)
+        branch.last = stability(branch.measured(self.place), self.y, branch.tolerances.precision, branch.last)
         return branch.last
 
 
 class Continuation:
+    """Follows a state as the parameter `name` goes between its two `ends`. `start_of` gives a System's start."""
+
     def __init__(
         self,
-        system: Any,
-        y0: np.ndarray,
+        system: BaseSystem,
+        start_of: Callable[[BaseSystem], np.ndarray],
         name: str,
         ends: tuple[float, float],
-        tolerances: tuple[float, float],
-        precision: float,
-        progress: Callable[[float], Any] | None,
+        tolerances: Tolerances,
+        progress: Progress | None,
     ) -> None:
-        self.y0, self.name, self.ends, self.tolerances, self.precision = y0, name, ends, tolerances, precision
-        self.reached, self.small = 0.0, system.size <= SMALL
-        self.field = Autonomous(
-            system.with_parameters({name: ends[0]}), progress and (lambda _: progress(self.reached))
-        )
-        self.longest, self.from_start = 1 / 32 if self.small else 1 / 8, False
+        self.system = system
+        self.start_of = start_of
+        self.name = name
+        self.ends = ends
+        self.tolerances = tolerances
+        self.small = system.size <= SMALL
+        self.longest = 1 / 32 if self.small else 1 / 8
+        self.reached = 0.0
+        # Whether the state is one of a continuum, and so must be found from the start at each place.
+        self.from_start = False
         self.last: Stability | None = None
+        # The weight of the state in lengths. It rises where the branch turns within tiny probabilities.
+        self.zoom = 1.0
+        for value in reversed(ends):
+            system = system.with_parameters({name: value})
+            note_alternation(system._rates)
+        self.field = Autonomous(system, progress and (lambda _: progress(self.reached)))
 
     def value(self, place: float) -> float:
         return float((1 - place) * self.ends[0] + place * self.ends[1])
@@ -62,106 +85,137 @@ class Continuation:
     def field_at(self, place: float) -> Autonomous:
         return self.field.at(self.name, self.value(min(max(place, 0), 1)))
 
+    def by_place(self, field: Autonomous, y: np.ndarray, place: float) -> np.ndarray:
+        if field.rates.is_single(self.name):
+            return field.by_parameter(y, self.name) * (self.ends[1] - self.ends[0])
+        # The name is no symbol of the rates here, but a default for gaps in the data. Only the way depends on this.
+        shift = 1e-7 if place < 0.5 else -1e-7
+        return (self.field_at(place + shift)(y) - field(y)) / shift
+
     def measured(self, place: float) -> Autonomous:
         self.field = self.field_at(place).measured()
         return self.field
 
-    def _settle(self, place: float, near: Point | None) -> Point:
-        start = self.y0 if near is None or self.from_start else np.append(near.y, near.counted)
-        self.last, counted = settle(self.measured(place), start, *self.tolerances, self.precision, self.last)
-        point = Point(self, place, self.last.y, counted, True)
+    def settle(self, place: float, near: Point | None) -> Point:
+        """The state that a point nearby leads to at this place; without one, that which the start leads to."""
+        if near is None or self.from_start:
+            start = self.start_of(self.system.with_parameters({self.name: self.value(place)}))
+        else:
+            start = np.append(near.y, near.counted)
+        self.last, counted = settle(self.measured(place), start, self.tolerances, self.last)
+        point = Point(self, place, self.last.y, counted, settled=True)
         point.state = self.last
         return point
 
-    def points(self) -> Iterator[Point]:
-        """An absorbing state has no Jacobian to follow it by, and one of a continuum depends on the start."""
-        yield (point := self._settle(0, None))
+    def points(self, point: Point) -> Iterator[Point]:
+        """From a settled point, until the branch ends, leaves the range or comes back to that place.
+
+        An absorbing state has no Jacobian to follow it by, and one of a continuum depends on the start.
+        """
+        floor = point.place
+        yield point
         self.from_start = not point.state.isolated
         while (self.from_start or point.state.frozen) and point.place < 1:
             self.reached = point.place
-            yield (point := self._settle(point.place + self.longest, point))
+            point = self.settle(min(point.place + self.longest, 1), point)
+            yield point
         if point.place < 1:
-            yield from self._round_folds(self._by_arclength(replace(point, settled=False)))
+            yield from self._round_folds(self._by_arclength(replace(point, settled=False), floor))
 
     def length(self, a: Point, b: Point) -> float:
-        return float(np.hypot(self.field.distance(b.y, a.y), b.place - a.place))
+        return float(np.hypot(self.zoom * self.field.distance(b.y, a.y), b.place - a.place))
 
-    def _normal(self, a: Point, b: Point) -> tuple[np.ndarray, float]:
+    def _normal(self, a: Point, b: Point) -> Position:
         """Its product with the step from a to b is the square of that step's length."""
         shift = (b.y - a.y) * self.field.weights(b.y) ** 2
-        size = self.field.distance(b.y, a.y) ** 2 / (np.einsum("i,i", shift, b.y - a.y) or 1)
-        return shift * size, b.place - a.place
+        size = (self.zoom * self.field.distance(b.y, a.y)) ** 2 / (np.einsum("i,i", shift, b.y - a.y) or 1)
+        return Position(shift * size, b.place - a.place)
 
-    def _on_line(self, a: Point, b: Point, share: float, normal: tuple[np.ndarray, float] | None) -> Point | None:
+    def _on_line(self, a: Point, b: Point, share: float, normal: Position | None) -> Point | None:
         """The steady state beside that share of the way from a to b; without a `normal`, at that very parameter."""
-        guess = self.field.normalised(np.maximum(a.y + share * (b.y - a.y), 0.1 * np.minimum(a.y, b.y)))
-        found = correct(self.field_at, guess, a.place + share * (b.place - a.place), normal)
-        return Point(self, min(max(found[1], 0), 1), found[0], a.counted) if found else None
+        y = self.field.normalised(np.maximum(a.y + share * (b.y - a.y), 0.1 * np.minimum(a.y, b.y)))
+        guess = Position(y, a.place + share * (b.place - a.place))
+        found = correct(self, guess, normal, CONVERGED if self.small else 1000 * CONVERGED)
+        return Point(self, min(max(found.place, 0), 1), found.y, a.counted) if found else None
 
     def between(self, a: Point, b: Point, share: float) -> Point:
         if a.settled and b.settled:
-            return self._settle(a.place + share * (b.place - a.place), a)
-        return self._on_line(a, b, share, self._normal(a, b)) or self._lost(a)
+            return self.settle(a.place + share * (b.place - a.place), a)
+        return self._on_line(a, b, share, self._normal(a, b)) or self._on_line(a, b, share, None) or self._lost(a)
 
-    def _lost(self, point: Point) -> Point:
-        raise RuntimeError(
-            f"the search for the steady state does not converge near {self.name} = {self.value(point.place):.6g}"
-        )
+    def _lost(self, point: Point) -> NoReturn:
+        raise RuntimeError(f"the search for the steady state does not converge near {self.name} = {point.value:.6g}")
 
-    def _by_arclength(self, first: Point) -> Iterator[Point]:
-        a, b, step = replace(first, place=first.place - 1), first, self.longest / 16
+    def _by_arclength(self, first: Point, floor: float) -> Iterator[Point]:
+        """Each step goes on along the line through the last two points, a and b."""
+        a = replace(first, place=first.place - 1)
+        b = first
+        step = self.longest / (16 if self.small else 4)
         yield first
         for _ in range(MAX_POINTS):
-            self.reached, length = max(self.reached, b.place), self.length(a, b)
+            self.reached = max(self.reached, b.place)
+            length = self.length(a, b)
+            # How far the line goes before a probability vanishes, and before the range ends.
             nodes = self.field.marginals(b.y)
             fall = (self.field.marginals(a.y) - nodes) / length
             room = float(np.min(nodes / np.maximum(fall, 1e-300), where=nodes > 1e-7, initial=np.inf))
             pace = (b.place - a.place) / length
-            left = ((1 if pace > 0 else 0) - b.place) / pace if pace else np.inf
+            edge = 1 if pace > 0 else floor
+            left = (edge - b.place) / pace if pace else np.inf
             if room < min(_END, left) and length < 20 * _END:
                 yield self._end(a, b, room / length, fall)
                 return
+
             step = min(step, self.longest, 0.8 * room)
             last = left <= 1.2 * step and left < room
             share = 1 + (left if last else step) / length
-            c = self._on_line(a, b, share, None if last or b is first else self._normal(a, b))
+            found = self._on_line(a, b, share, None if last or b is first else self._normal(a, b))
             guess = Point(self, a.place + share * (b.place - a.place), a.y + share * (b.y - a.y), b.counted)
-            bend = self.length(guess, c) / step if c else np.inf
+            bend = self.length(guess, found) / step if found else np.inf
             # The first step has no direction to bend from.
-            if c is None or (bend * step > self.longest / 4 if b is first else bend > 0.25):
-                if (step := min(step, left) / 3) < _SHORTEST:
+            bent = bend * step > self.longest / 4 if b is first else bend > 0.25 and step > length / 50
+            if found is None or bent or bend > 10 and b is not first:
+                step = min(step, left) / 3
+                if step < self.longest / 50 and self.zoom * self.field.distance(b.y, a.y) < abs(b.place - a.place) / 2:
+                    self.zoom = min(4 * self.zoom, _MOST_ZOOM)
+                if step < _SHORTEST:
                     self._lost(b)
                 continue
-            c.place = round(c.place) if last else c.place
-            self._check_zeros(c)
-            yield c
+            found.place = edge if last else found.place
+            self._check_zeros(found)
+            yield found
             if last:
                 return
-            a, b, step = b, c, self.length(b, c) * (2 if b is first else min(2, 0.1 / max(bend, 1e-9)))
+            step = self.length(b, found) * (2 if b is first else min(2, 0.1 / max(bend, 1e-9)))
+            if step > self.longest:
+                self.zoom = max(self.zoom / 2, 1)
+            a = b
+            b = found
         raise RuntimeError(f"the branch is still within the range after {MAX_POINTS:,} steps; it may be a closed loop")
 
     def _check_zeros(self, point: Point) -> None:
         """Newton's method leaves the entries that vanish as they are."""
-        if (point.y == 0).any() and self.field.distance(
-            point.y, point.y + self.field_at(point.place)(point.y)
-        ) > 1e-8 * self.field.rate:
-            self._lost(point)
+        if (point.y == 0).any():
+            change = self.field_at(point.place)(point.y)
+            if self.field.distance(point.y, point.y + change * (point.y == 0)) > 1e-8 * self.field.rate:
+                self._lost(point)
 
     def _end(self, a: Point, b: Point, share: float, fall: np.ndarray) -> Point:
         """Where the branch leaves the probabilities' domain it meets another, so its growth is zero."""
         y = self.field.normalised(np.maximum(b.y + share * (b.y - a.y), 0))
         end = Point(self, b.place + share * (b.place - a.place), y, b.counted, mark="end")
-        end.state = replace(b.state, y=y, growth=0.0, sign=0, mode=fall / np.abs(fall).max())
+        end.state = replace(b.state, y=y, growth=0.0, frequency=0.0, sign=0, mode=fall / np.abs(fall).max())
         return end
 
     def _round_folds(self, points: Iterator[Point]) -> Iterator[Point]:
-        """The same points but the first, with each fold in its place. A fold shows only one point later."""
+        """The same points but the first, with each turn in its place. A turn shows only one point later."""
         held = [next(points)]
         try:
             for point in points:
                 held.append(point)
                 if len(held) == 3 and (held[1].place - held[0].place) * (held[2].place - held[1].place) < 0:
-                    held.insert(*self._fold(*held))
+                    # The middle one may be so near the turn that the sign of its growth is noise.
+                    held[1] = self._turn(*held)
                 while len(held) > 2:
                     del held[0]
                     yield held[0]
@@ -170,27 +224,38 @@ class Continuation:
             raise
         yield from held[1:]
 
-    def _fold(self, a: Point, b: Point, c: Point) -> tuple[int, Point]:
-        """Where the parameter is the same a little to either side. A pitchfork's own point is singular, so the fold
-        is the mean of those two."""
+    def _turn(self, a: Point, b: Point, c: Point) -> Point:
+        """Where the parameter is the same a little to either side."""
         from scipy.optimize import brentq
 
         normal = self._normal(a, c)
-        middle = (np.einsum("i,i", normal[0], b.y - a.y) + normal[1] * (b.place - a.place)) / self.length(a, c) ** 2
-        reach = min(3e-4 / self.length(a, c), 0.1)
-        sides: list[Point] = []
+        length = self.length(a, c)
+        middle = (np.einsum("i,i", normal.y, b.y - a.y) + normal.place * (b.place - a.place)) / length**2
+        reach = min(3e-4 / length, 0.02)
+
+        def at(share: float) -> Point | None:
+            if share < middle:
+                return self._on_line(a, b, share / middle, normal)
+            return self._on_line(b, c, (share - middle) / (1 - middle), normal)
+
+        def sides(share: float) -> tuple[Point, Point]:
+            return at(share - reach) or self._lost(b), at(share + reach) or self._lost(b)
 
         def slope(share: float) -> float:
-            pieces = [
-                (a, b, at / middle) if at < middle else (b, c, (at - middle) / (1 - middle))
-                for at in (share - reach, share + reach)
-            ]
-            sides[:] = [self._on_line(*piece, normal) or self._lost(b) for piece in pieces]
-            return sides[1].place - sides[0].place
+            before, after = sides(share)
+            return after.place - before.place
 
-        try:
-            slope(share := brentq(slope, 0, 1, xtol=1e-7))
-        except ValueError:
-            return 1, self._lost(b)
-        fold = Point(self, (sides[0].place + sides[1].place) / 2, (sides[0].y + sides[1].y) / 2, b.counted, mark="fold")
-        return 1 if share < middle else 2, fold
+        if slope(0) * slope(1) > 0:
+            self._lost(b)
+        share = brentq(slope, 0, 1, xtol=1e-7)
+        before, after = sides(share)
+        turn = Point(self, (before.place + after.place) / 2, (before.y + after.y) / 2, b.counted)
+        # A pitchfork's own point is singular, and then the mean of the two sides must do.
+        own = at(share)
+        if (
+            own
+            and self.length(own, turn) < 0.05 * reach * length
+            and (own.place - turn.place) * (b.place - a.place) > 0
+        ):
+            turn = own
+        return replace(turn, mark="fold", side=int(np.sign(a.place - b.place)))

@@ -1,95 +1,91 @@
 """`hcme.steady` and `hcme.threshold`."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Unpack
 
-from .._driver import generate, system_of
-from .._graphs.load import graph as load_graph
+from numpy.typing import ArrayLike
+
 from .._graphs.objects import settings_by_label
-from .._model.files import ModelLike, define
+from .._model.files import ModelLike
+from .._runtime.arguments import Exceptions, Progress, Setting, Settings, Start
 from .._runtime.rates.process import finite
+from .._runtime.steady.settling import Tolerances
+from .._runtime.steady_result import Steady
 from .._runtime.system import ATOL, RTOL
-from .._setup import check_one_of
-from .results import Thresholds
-from .searches import Progress, follow, thresholds
+from .._setup import Options, set_up
+from .results import Branch, Thresholds
+from .searches import follow, thresholds
 
 
 def steady(
     model: ModelLike,
-    graph: Any = None,
+    graph: object = None,
     *,
-    init: Any,
+    init: Start,
     vary: Mapping[str, tuple[float, float]] | None = None,
-    exceptions: Mapping[Hashable, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    closure: str | None = None,
-    level: int | None = None,
-    shape: Any = "chain",
-    local: str = "full",
-    ensemble: Any = None,
-    loops: bool = False,
-    max_degree: int | None = None,
-    hubs: str | None = None,
-    backend: str | None = None,
-    threads: int | None = None,
-    seed: int = 0,
+    exceptions: Exceptions | None = None,
+    parameters: Settings | None = None,
     rtol: float = RTOL,
     atol: float = ATOL,
     nodes: bool = True,
     edges: bool = False,
-    progress: Progress = None,
-) -> Any:
-    """The Steady state that `init` leads to; or, with `vary` = {name: (first, last)}, its Branch from the first value.
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Steady | Branch:
+    """The `Steady` state that a start leads to; or, with `vary`, its `Branch`.
 
-    The other arguments are those of `generate`, of `System` and of its `initial` and `solve`.
+    Parameters
+    ----------
+    vary
+        {name: (first, last)}. The state at the first value is followed round its folds.
+    model, graph, init, exceptions, parameters, rtol, atol, nodes, edges, progress, **options
+        As for `solve`.
+
+    Examples
+    --------
+    >>> state = hcme.steady("sis", ensemble="regular:3", level=1, init="I", parameters={"beta": 1, "mu": 1})
+    >>> round(state["I"], 4)
+    0.6
     """
-    method = {"closure": closure, "level": level, "shape": shape, "local": local, "ensemble": ensemble, "loops": loops}
-    system = _system(model, graph, seed, method, backend, first_values(parameters, vary), max_degree, threads, hubs)
-    y0 = system.initial(init, exceptions)
+    setup = set_up(model, graph, init, exceptions, first_values(parameters, vary), options)
     if vary:
-        return follow(system, y0, vary, (rtol, atol), nodes, edges, progress)
-    return system.steady(y0, rtol=rtol, atol=atol, nodes=nodes, edges=edges, progress=progress)
+        return follow(setup, vary, Tolerances(rtol, atol), nodes, edges, progress)
+    y0 = setup.start_of(setup.system)
+    return setup.system.steady(y0, rtol=rtol, atol=atol, nodes=nodes, edges=edges, progress=progress)
 
 
 def threshold(
     model: ModelLike,
-    graph: Any = None,
+    graph: object = None,
     *,
-    init: Any,
-    vary: Mapping[str, Any],
-    exceptions: Mapping[Hashable, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    closure: str | None = None,
-    level: int | None = None,
-    shape: Any = "chain",
-    local: str = "full",
-    ensemble: Any = None,
-    loops: bool = False,
-    max_degree: int | None = None,
-    hubs: str | None = None,
-    backend: str | None = None,
-    threads: int | None = None,
-    seed: int = 0,
+    init: Start,
+    vary: Mapping[str, ArrayLike],
+    exceptions: Exceptions | None = None,
+    parameters: Settings | None = None,
     rtol: float = RTOL,
     atol: float = ATOL,
-    progress: Progress = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> Thresholds:
-    """The values in `vary` = {name: (first, last)} at which the branch of `steady` gains or loses stability.
+    """The values of a parameter at which the branch of `steady` gains or loses stability.
 
-    A second entry of `vary` lists values of another parameter, and the search is repeated at each.
+    Parameters
+    ----------
+    vary
+        {name: (first, last)}. A second entry lists values of another parameter, and the search is repeated at each.
+    model, graph, init, exceptions, parameters, rtol, atol, progress, **options
+        As for `solve`.
+
+    Examples
+    --------
+    >>> hcme.threshold("sis", ensemble="regular:3", level=1, init="S", vary={"beta": (0.1, 1)}, parameters={"mu": 1})
+    <Thresholds in beta: 0.5>
     """
-    method = {"closure": closure, "level": level, "shape": shape, "local": local, "ensemble": ensemble, "loops": loops}
-    system = _system(model, graph, seed, method, backend, first_values(parameters, vary), max_degree, threads, hubs)
-    return thresholds(system, system.initial(init, exceptions), vary, (rtol, atol), progress)
+    setup = set_up(model, graph, init, exceptions, first_values(parameters, vary), options)
+    return thresholds(setup, vary, Tolerances(rtol, atol), progress)
 
 
-def first_values(parameters: Any, vary: Mapping[str, Any] | None) -> dict[str, Any]:
-    """A default may be no valid value of a parameter that is varied."""
-    firsts = {name: own[0] for name, values in (vary or {}).items() if len(own := finite(name, values).ravel())}
-    return settings_by_label(parameters) | firsts
-
-
-def _system(model: ModelLike, graph: Any, seed: int, method: dict[str, Any], backend: str | None, *options: Any) -> Any:
-    check_one_of(graph, method["ensemble"])
-    module = generate(defined := define(model), backend=backend, **method)
-    return system_of(module, None if graph is None else load_graph(graph, model=defined, seed=seed), *options)
+def first_values(parameters: Settings | None, vary: Mapping[str, ArrayLike] | None) -> dict[str, Setting]:
+    """The parameters, with the first value of each that is varied: its default may not be a valid one."""
+    grids = {name: finite(name, values).ravel() for name, values in (vary or {}).items()}
+    return settings_by_label(parameters) | {name: grid[0] for name, grid in grids.items() if len(grid)}

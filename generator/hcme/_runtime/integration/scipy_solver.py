@@ -40,7 +40,15 @@ class ScipySolver:
     def _steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
         self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
         while self.solver.status == "running":
-            message = self.solver.step()
+            try:
+                with np.errstate(all="ignore"):
+                    message = self.solver.step()
+            except ValueError as error:
+                if "infs or NaNs" not in str(error):
+                    raise
+                raise RuntimeError(
+                    f"the integration failed at t = {self.solver.t:g}: the state is not finite"
+                ) from None
             if self.solver.status == "failed":
                 raise RuntimeError(f"the integration failed at t = {self.solver.t:g}: {message}")
             yield self.solver.t
