@@ -59,9 +59,8 @@ def ends_ordered(method, value, nudged):
     values = parameters | {name: value}
     towards = np.array(ordered or np.eye(len(plain))[1])
     start = plain + 1e-6 * (towards - plain) if nudged else towards
-    y = solve_ivp(
-        lambda t, y: bare.rhs(t, y, **values), (0, LONG), bare.initial(start), "LSODA", rtol=1e-8, atol=1e-15
-    ).y[:, -1]
+    y0 = bare.initial(dict(zip(bare.STATES, start)))
+    y = solve_ivp(lambda t, y: bare.rhs(t, y, **values), (0, LONG), y0, "LSODA", rtol=1e-8, atol=1e-15).y[:, -1]
     found = bare.observe(0, y, **values)
     return max(abs(found[state] - share) for state, share in zip(bare.STATES, plain)) > 2e-3
 

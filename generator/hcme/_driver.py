@@ -14,6 +14,7 @@ Stages from derive to emit are imported only when the cache misses, so a warm ru
 import os
 import re
 import shlex
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -88,13 +89,39 @@ def generate(
     loops: bool = False,
     linked: bool = False,
 ) -> "Module":
-    """The module of ODEs for a model (a built-in name, a TOML file or a Model) and a method; the level defaults to 2.
+    """The module of ODEs for a model and a method. Its `System` runs them.
 
-    `shape` is "chain", "regular", a file, or a tree. `ensemble` averages over random graphs: it is text such as
-    "regular:3" or "er:3", {degree: share}, or a graph whose degrees are taken.
-    `output` also writes a standalone module: NumPy for a .py name, Cython (built alongside) for a .pyx name.
-    `closure` is "cavity", the default, or "conditional", which `loops` implies and which groups take.
-    With `bare` the module holds only an ensemble's ODEs, and `output` may end in .py, .c or .m.
+    Parameters
+    ----------
+    model
+        A built-in name, a TOML file or a `Model`.
+    closure
+        "cavity", the default, or "conditional", which `loops` implies and which groups take.
+    level
+        The level of the hierarchy; by default 2.
+    shape
+        The sets from level 3: "chain", "regular", a file, or a tree.
+    local
+        "full", or "star" to keep level 2's local sets at a higher level.
+    ensemble
+        Average over random graphs: text such as "regular:3" or "er:3", {degree: share}, or a graph whose degrees
+        are taken.
+    backend
+        "cython", the default if there is a C compiler, or "numpy".
+    output
+        Also write a standalone module: NumPy for a .py name, and Cython, built alongside, for a .pyx name.
+    bare
+        Only an ensemble's ODEs and their Jacobian. `output` may then end in .py, .c or .m.
+    loops
+        Sets that keep short loops.
+    linked
+        The module written to `output` imports the runtime from hcme, and so is short.
+
+    Examples
+    --------
+    >>> module = hcme.generate("sis", level=1)
+    >>> module.STATES, module.System("rrg:20,3").size
+    (('S', 'I'), 280)
     """
     method = choose_method(closure, level, shape, local, ensemble, loops)
     if backend not in (None, *BACKENDS):
@@ -127,12 +154,31 @@ def derive(
     unclosed: bool = False,
     loops: bool = False,
     hubs: str | None = None,
+    adjoint: bool = False,
 ) -> "Derivation":
     """The equations in SymPy, for any degree unless `degree` or `ensemble` fixes it.
 
-    `expand` gives one equation for each state, with the model's rates put in. `unclosed` gives the exact ones.
-    With `hubs` = "counted", those of counted hubs follow. A model for groups gets its equations on groups.
+    Parameters
+    ----------
+    model, closure, level, shape, local, ensemble, loops
+        As for `generate`. A model for groups gets its equations on groups.
+    degree
+        Write the equations for nodes of this degree.
+    expand
+        One equation for each state, with the model's rates put in.
+    unclosed
+        The exact equations, with their larger densities.
+    hubs
+        "counted" adds the equations of counted hubs.
+    adjoint
+        Add the adjoint equations to the document.
+
+    Examples
+    --------
+    >>> len(hcme.derive("sis", closure="conditional", level=1, degree=3, expand=True).equations)
+    4
     """
+    from ._derive.adjoint import derive_adjoint
     from ._derive.dynamics import analyse
     from ._derive.hierarchy import derive_equations
     from ._emit.derivation import Derivation
@@ -147,7 +193,12 @@ def derive(
     check_degree(degree, method.shape)
     dynamics = analyse(defined)
     _check_neighbours(dynamics.model, method)
-    return Derivation(derive_equations(dynamics, method, degree, expand, unclosed, hubs == "counted"), dynamics)
+    if adjoint and unclosed:
+        raise ValueError("only closed equations have an adjoint; give --adjoint or --unclosed")
+    derived = derive_equations(dynamics, method, degree, expand, unclosed, hubs == "counted")
+    if adjoint:
+        derived = replace(derived, adjoint=derive_adjoint(dynamics, method.level == 1 and not method.loops))
+    return Derivation(derived, dynamics)
 
 
 def system_of(

@@ -34,7 +34,9 @@ class Choice:
     columns
         The same as a table, which pandas.DataFrame takes.
     finalists
-        {name: Finalist}: the optimised choices, the rules of thumb, and "none". `winner` names the best.
+        {name: Finalist}: the optimised choices, the rules of thumb, and "none".
+    winner
+        The name of the best.
     title
         The outcome and the method, in words.
 
@@ -44,7 +46,7 @@ class Choice:
     >>> choice = hcme.optimize(
     ...     "sir", networkx.path_graph(5), init="S", exceptions={0: "I"}, at=9, maximize="S", choose="R", budget=1
     ... )
-    >>> choice.chosen, choice.finalists[choice.winner].simulated
+    >>> choice.chosen, round(choice.finalists[choice.winner].simulated, 6)
     ([1], 0.6)
     """
 

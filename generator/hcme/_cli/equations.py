@@ -36,6 +36,7 @@ def models(name: str | None) -> None:
 @click.option("--degree", type=int, help="Write the equations for nodes of this degree.")
 @click.option("--expand", is_flag=True, help="One equation for each state, with the model's rates put in.")
 @click.option("--unclosed", is_flag=True, help="The exact equations, with their larger densities.")
+@click.option("--adjoint", is_flag=True, help="Add the adjoint equations, which give the gradients.")
 @click.option("--fragment", is_flag=True, help="LaTeX to paste into a manuscript; it needs only amsmath.")
 @click.option(
     "-o", "--output", type=shared.PATH, metavar="FILE", help=".tex, .pdf or .html.  [default: LaTeX, printed]"
@@ -47,7 +48,9 @@ def derive(**options: Any) -> None:
     from .report import check_outputs
 
     check_outputs(options)
-    derivation = derive(read_model(options["model"]), **given(options, *METHOD, "degree", "expand", "unclosed", "hubs"))
+    derivation = derive(
+        read_model(options["model"]), **given(options, *METHOD, "degree", "expand", "unclosed", "hubs", "adjoint")
+    )
     if options["output"]:
         derivation.write(options["output"], fragment=options["fragment"])
     else:

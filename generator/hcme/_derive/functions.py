@@ -3,9 +3,10 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy
+from sympy.printing.latex import LatexPrinter
 
 
 class Comparison(sympy.Function):
@@ -13,7 +14,7 @@ class Comparison(sympy.Function):
 
     sign: ClassVar[str]
     tex: ClassVar[str]
-    holds: ClassVar[Any]
+    holds: ClassVar[Callable[..., bool]]
     is_real = True
 
     @classmethod
@@ -26,7 +27,7 @@ class Comparison(sympy.Function):
     def _imp_(cls, left: float, right: float) -> float:
         return 1.0 * cls.holds(left, right)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         left, right = map(printer._print, self.args)
         return rf"\left[{left} {self.tex} {right}\right]" + (f"^{{{exp}}}" if exp else "")
 
@@ -58,7 +59,7 @@ class Choice(sympy.Function):
     def _imp_(condition: float, then: float, otherwise: float) -> float:
         return then if condition else otherwise
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         condition, then, otherwise = map(printer._print, self.args)
         text = rf"\left({then} \text{{ if }} {condition} \text{{, else }} {otherwise}\right)"
         return text + (f"^{{{exp}}}" if exp else "")
@@ -67,7 +68,7 @@ class Choice(sympy.Function):
 class Extreme(sympy.Function):
     """SymPy's own Min and Max compare all pairs of arguments symbolically, which takes minutes for a long list."""
 
-    pick: ClassVar[Callable[..., Any]]
+    pick: ClassVar[Callable[..., sympy.Expr]]
 
     @classmethod
     def eval(cls, *values: sympy.Expr) -> sympy.Expr | None:
@@ -77,7 +78,7 @@ class Extreme(sympy.Function):
     def _imp_(cls, *values: float) -> float:
         return cls.pick(values)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         text = rf"\{self.pick.__name__}\left({', '.join(map(printer._print, self.args))}\right)"
         return text + (f"^{{{exp}}}" if exp else "")
 
@@ -101,7 +102,7 @@ class Remainder(sympy.Function):
             raise ZeroDivisionError("this divides by zero")
         return value - divisor * sympy.floor(value / divisor) if value.is_number and divisor.is_number else None
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         value, divisor = (printer._print(x) if x.is_Atom else rf"\left({printer._print(x)}\right)" for x in self.args)
         return rf"\left({value} \,\mathrm{{mod}}\, {divisor}\right)" + (f"^{{{exp}}}" if exp else "")
 
@@ -120,7 +121,7 @@ class Binomial(sympy.Function):
     def _imp_(n: float, k: float) -> float:
         return math.exp(math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)) if 0 <= k <= n else 0.0
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         n, k = map(printer._print, self.args)
         return rf"\binom{{{n}}}{{{k}}}" + (f"^{{{exp}}}" if exp else "")
 
@@ -130,7 +131,7 @@ class Lookup(sympy.Function):
 
     is_number = False
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         text = rf"{printer._print(sympy.Symbol(self.args[0].name))}\left({printer._print(self.args[1])}\right)"
         return f"{{{text}}}^{{{exp}}}" if exp else text
 

@@ -12,6 +12,7 @@ from .._sets.method import Method
 from .._sets.regular import Placed, RegularTree, Walk
 from .._sets.sizes import in_words
 from .._sets.trees import Tree
+from .adjoint import Adjoint
 from .chapters import Chapter
 from .compact import compact_chapter, name_nodes
 from .counted import counted_chapters
@@ -49,6 +50,7 @@ class Equations:
     observables: list[sympy.Eq]
     chapters: list[Chapter]
     numbers: dict[Walk, int]
+    adjoint: Adjoint | None = None
 
 
 def derive_equations(

@@ -1,16 +1,17 @@
 """The SymPy objects that equations are made of. Each gives its LaTeX in pieces, between which a line may break."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy
 from sympy.core.symbol import Str
-from sympy.printing.latex import greek_letters_set, tex_greek_dictionary
+from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
 
 TIME = sympy.Symbol("t")
+# Prints an expression as LaTeX.
+Tex = Callable[[sympy.Basic], str]
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def styled(style: Style) -> Iterator[None]:
         STYLE.reset(token)
 
 
-def _parts(expression: sympy.Expr, kind: Any) -> list[sympy.Expr]:
+def _parts(expression: sympy.Expr, kind: type[sympy.Expr]) -> list[sympy.Expr]:
     return [part for part in kind.make_args(expression) if not (kind is sympy.Mul and part.is_number)]
 
 
@@ -79,11 +80,13 @@ class Glyph(sympy.Symbol):
 class Notation(sympy.Function):
     is_number = False
     is_commutative = True
+    # The adjoint differentiates by densities and rates.
+    _diff_wrt = True
 
-    def pieces(self, tex: Any) -> list[str]:
+    def pieces(self, tex: Tex) -> list[str]:
         raise NotImplementedError
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         text = " ".join(self.pieces(printer._print))
         return f"{{{text}}}^{{{exp}}}" if exp else text
 
@@ -101,7 +104,7 @@ def _call(head: str, before: list[str], bar: str, after: list[str]) -> list[str]
 class Density(Notation):
     """(letter, moving variables, frozen variables, t)"""
 
-    def pieces(self, tex: Any) -> list[str]:
+    def pieces(self, tex: Tex) -> list[str]:
         letter, moving, frozen, _ = self.args
         return _call(letter.name, list(map(tex, moving)), r"\,\Vert\,", list(map(tex, frozen)))
 
@@ -109,7 +112,7 @@ class Density(Notation):
 class Rate(Notation):
     """(letter with its node, source, target, what it depends on)"""
 
-    def pieces(self, tex: Any) -> list[str]:
+    def pieces(self, tex: Tex) -> list[str]:
         letter, source, target, given = self.args
         return _call(letter.name, [rf"{tex(source)} \to {tex(target)}"], r"\mid", list(map(tex, given)))
 
@@ -117,11 +120,19 @@ class Rate(Notation):
 class At(Notation):
     """(a state or a quantity, its nodes…)"""
 
-    def pieces(self, tex: Any) -> list[str]:
+    def pieces(self, tex: Tex) -> list[str]:
         head = f"({tex(self.args[0])})" if self.args[0].is_Add else tex(self.args[0])
         if isinstance(self.args[0], Glyph) and "_" in head:
             head = f"({head})"
         return [f"{{{head}}}_{{{','.join(map(tex, self.args[1:]))}}}"]
+
+
+class Slope(Notation):
+    """(what is differentiated, by what, and perhaps where)"""
+
+    def pieces(self, tex: Tex) -> list[str]:
+        above, below, *where = map(tex, self.args)
+        return [rf"\frac{{\partial {above}}}{{\partial {below}}}" + "".join(f"({each})" for each in where)]
 
 
 class State(sympy.Symbol):
@@ -131,7 +142,7 @@ class State(sympy.Symbol):
 class Over(Notation):
     """(the operator with its range, the summand or factor)"""
 
-    def pieces(self, tex: Any) -> list[str]:
+    def pieces(self, tex: Tex) -> list[str]:
         operator, body = self.args
         return [operator.name, rf"\left[{tex(body)}\right]" if body.is_Add else tex(body)]
 

@@ -21,16 +21,31 @@ from .formulas import lines
 
 
 class Derivation:
-    """The equations of a model under a method, as lists of sympy.Eq.
+    """The equations of a model under a method, as lists of sympy.Eq. A notebook typesets them.
 
-    definitions  the names that the model defines
-    rates        the model's jump rates
-    equations    the time derivative of each density
-    closures     the closed rates that those use
+    Attributes
+    ----------
+    definitions
+        The names that the model defines.
+    rates
+        The model's jump rates.
+    equations
+        The time derivative of each density.
+    closures
+        The closed rates that those use.
+    ode
+        For an ensemble: each ODE, ready for subs, solve and lambdify.
+
+    Examples
+    --------
+    >>> derivation = hcme.derive("sis", level=2)
+    >>> len(derivation.equations), "Closure" in derivation.latex()
+    (2, True)
     """
 
     def __init__(self, derived: Equations, dynamics: Dynamics) -> None:
-        self._derived, self._dynamics = derived, dynamics
+        self._derived = derived
+        self._dynamics = dynamics
         self.definitions: list[sympy.Eq] = list(derived.definitions)
         self.rates: list[sympy.Eq] = list(derived.rates)
         self.equations: list[sympy.Eq] = [each for chapter in derived.chapters for each in chapter.equations]
@@ -49,15 +64,35 @@ class Derivation:
         return f"<Derivation of {self._derived.model.name!r}, {self._derived.method}: {len(self.equations)} equations>"
 
     def latex(self, fragment: bool = False) -> str:
-        """A complete document; or, as a fragment, text without drawings that needs only amsmath."""
+        """The document as LaTeX.
+
+        Parameters
+        ----------
+        fragment
+            Only its text, without drawings, for a manuscript. That needs only amsmath.
+        """
         return markup.latex(self._derived, fragment)
 
     def html(self, fragment: bool = False) -> str:
-        """One page that needs neither LaTeX nor a network."""
+        """One page that needs neither LaTeX nor a network.
+
+        Parameters
+        ----------
+        fragment
+            Only its body.
+        """
         return markup.html(self._derived, fragment)
 
     def write(self, path: str | os.PathLike[str], fragment: bool = False) -> None:
-        """Write a .tex, .html or .pdf file; the last needs pdflatex."""
+        """Write the document.
+
+        Parameters
+        ----------
+        path
+            It ends in .tex, .html or .pdf; the last needs pdflatex.
+        fragment
+            As for `latex` and `html`.
+        """
         path = Path(path)
         kind = path.suffix.lower()
         if kind not in (".tex", ".html", ".pdf") or (fragment and kind == ".pdf"):

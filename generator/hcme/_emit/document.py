@@ -1,12 +1,12 @@
 """The derived document as headings, paragraphs, equations and drawings, for either template."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import sympy
 
+from .._derive.adjoint import Adjoint
 from .._derive.chapters import Chapter
 from .._derive.compact import DONORS
 from .._derive.functions import Comparison
@@ -23,7 +23,7 @@ _JUMPING = r"A node jumps at a rate that depends on its neighbours' states $\sig
 _FROZEN = r"In a cavity density $p(\ldots \,\Vert\, \sigma_j)$ the origin $j$ is frozen in the state $\sigma_j$. "
 
 
-def _values(values: Any, upright: bool = False) -> str:
+def _values(values: Mapping[str, float], upright: bool = False) -> str:
     return ", ".join(
         f"${name_tex(name, upright)} = {tex(sympy.Float(v, 15) if v != int(v) else sympy.Integer(int(v)))}$"
         for name, v in values.items()
@@ -39,6 +39,8 @@ def blocks(derived: Equations) -> list[Block]:
             )
         if derived.form != "unclosed":
             found += _use(derived)
+        if derived.adjoint:
+            found += _adjoint(derived.adjoint, derived.method.level == 1 and not derived.method.loops)
     # The model and the method are in each label, so that the fragments of one manuscript do not clash.
     method, number = derived.method, 0
     kind = "loops" if method.loops else method.closure
@@ -239,3 +241,29 @@ def _use(derived: Equations) -> Iterator[Block]:
         "The method is that of D. Machado and R. Mulet, “From random point processes to hierarchical Cavity Master "
         "Equations for stochastic dynamics of disordered systems in Random Graphs: Ising models and epidemics”."
     )
+
+
+def _adjoint(adjoint: Adjoint, independent: bool) -> Iterator[Block]:
+    yield Block("heading", "Adjoint equations")
+    yield paragraph(
+        r"Let $\mathcal{L}$ be a result at the time $T$. Each density $P$ of a set $\mathcal{A}$, local or cavity, has a "
+        r"cotangent $\lambda = \partial \mathcal{L} / \partial P$, which is known at $T$ and is integrated backwards. Each "
+        r"moving node $k$ jumps at a rate $R_k$, true or closed, that depends on the kept nodes $\mathcal{K}$ and has "
+        r"the cotangent $\rho_k$. The sum over $R$ runs over the closed rates that borrow from this set."
+    )
+    yield from displayed(adjoint.backwards)
+    yield paragraph(
+        r"A closed rate is a mean over neighbours $l$ and $m$ outside the set, in the states $\sigma_l$ with the "
+        r"probabilities $Q_l$ that the closure takes from the densities. So"
+        if independent
+        else r"Each donor $\mathcal{D}$ enters with its share of a closed rate $R$, whose quotient has the derivatives"
+    )
+    yield from displayed(adjoint.closure)
+    yield paragraph(
+        r"At $t = 0$, $\lambda$ gives the derivatives by the start. A parameter or a quantity $\theta$ acts through "
+        r"the true rates $r$, and also through the start and the formula of $\mathcal{L}$ if it stands there:"
+    )
+    yield from displayed([adjoint.gradient])
+    if adjoint.slopes:
+        yield paragraph("In this model the rates depend on the neighbours through sums $S$, and have the slopes")
+        yield from displayed(adjoint.slopes)

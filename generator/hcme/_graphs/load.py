@@ -28,11 +28,31 @@ def graph(
     columns: str | Sequence[str] | None = None,
     groups: bool = False,
 ) -> Any:
-    """A graph for `System` and the other functions, from a file, a generator such as "er:N,c", or an object.
+    """A graph for `System` and the other functions.
 
-    `weights` is "pm1" to draw ±1, or "count" to weigh an edge by its rows. `model` names the quantities to read.
-    `directed` overrides what the source declares, and `columns` says what a table's columns are.
-    With `groups`, a text file has a group on each line.
+    Parameters
+    ----------
+    source
+        A file; a random graph such as "er:N,c"; or a networkx graph, a matrix, a pandas frame or a list of groups.
+    model
+        Its quantities are the ones to read.
+    seed
+        For a random graph, and for drawn values.
+    weights
+        "pm1" draws ±1, and "count" weighs an edge by its rows.
+    directed
+        Overrides what the source declares.
+    encoding
+        The code page of a file that is not Unicode.
+    columns
+        What a table's columns are, as in "_,source,target".
+    groups
+        Whether a text file has a group on each line.
+
+    Examples
+    --------
+    >>> len(hcme.graph("rrg:20,3", seed=1).sources)
+    30
     """
     read = define(model) if model is not None else None
     edge_names, node_names, member_names = (read.edge, read.node, read.member) if read else (["weight"], [], ["sign"])

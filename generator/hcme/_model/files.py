@@ -20,7 +20,18 @@ def builtin_files() -> dict[str, Path]:
 
 
 def load_model(model: Model | str | os.PathLike[str]) -> Model:
-    """The model with a built-in name, or the one in a TOML file."""
+    """Load a `Model`.
+
+    Parameters
+    ----------
+    model
+        A built-in name or a TOML file.
+
+    Examples
+    --------
+    >>> hcme.model("sir")
+    <hcme.Model 'sir': S, I, R>
+    """
     if isinstance(model, Model):
         return model
     path = builtin_files().get(model, Path(model)) if isinstance(model, str) else Path(model)

@@ -28,9 +28,32 @@ _RESERVED = ("s", "new", "nb", "t", "degree")
 class Model:
     """A process given by its jump rates. The arguments mirror the model file.
 
-    >>> Model("sis", ["S", "I"], {"S -> I": "beta * count(I)", "I -> S": "mu"}, parameters={"beta": 0.4, "mu": 0.4})
+    Parameters
+    ----------
+    name, description
+        For titles.
+    states
+        Their names, or {name: value}.
+    rates
+        {"FROM -> TO": rate}. A rate is a string, a number or a SymPy expression, where `sympy.Function("sum")` runs
+        over the neighbours.
+    parameters
+        {name: default}.
+    node, edge, member
+        {name: default} for the quantities of each node, of each edge or group, and of each member of a group.
+    observables
+        {name: {kind: formula}}, where the kind is "node", "edge", "group", "flux" or "cumulative".
+    define
+        {name: formula}, for use in the others.
+    series
+        {name: {"times": […], "values": […]}}, which a formula reads as name(t).
+    symbols
+        {name: LaTeX}, for the document.
 
-    A rate is a string, a number or a SymPy expression, where `sympy.Function("sum")` runs over the neighbours.
+    Examples
+    --------
+    >>> hcme.Model("sis", ["S", "I"], {"S -> I": "beta * count(I)", "I -> S": 1}, parameters={"beta": 0.4})
+    <hcme.Model 'sis': S, I>
     """
 
     def __init__(

@@ -17,14 +17,30 @@ from .rates.process import Rates
 class Result:
     """Probabilities over time. `result["I"]` is the curve of a state's mean probability or of an observable.
 
-    t            [time]
-    mean         [time, state], averaged over the nodes
-    observables  {name: [time]}
-    marginals    [time, node, state], unless left out
-    pairs        [time, edge, source's state, target's state], if asked for; `edges` then lists their ends
-    capped       how many nodes were above the maximum degree
-    state        the state vector at the last time, from which another solve can go on
-    errors       for a simulation, the standard errors, as another Result
+    Attributes
+    ----------
+    t, states, nodes, edges
+        The labels of the axes.
+    mean
+        [time, state], averaged over the nodes.
+    observables
+        {name: [time]}.
+    marginals
+        [time, node, state], unless left out.
+    pairs
+        [time, edge, source's state, target's state], if asked for.
+    capped
+        How many nodes were above the maximum degree.
+    state
+        The state vector at the last time, from which another solve can go on.
+    errors, runs, surviving
+        For a simulation: the standard errors, as another Result; the runs kept; and their share, if some were not.
+
+    Examples
+    --------
+    >>> result = hcme.solve("sis", "rrg:20,3", init="I", times=[0, 1])
+    >>> result["I"].shape, result.marginals.shape
+    ((2,), (2, 20, 2))
     """
 
     t: np.ndarray

@@ -35,7 +35,7 @@ class Steady:
     Examples
     --------
     >>> state = hcme.steady("glauber", ensemble="regular:3", init="up", parameters={"weight": 0})
-    >>> round(state["up"], 6), round(state.growth, 6)
+    >>> round(state["up"], 6), round(float(state.growth), 4)
     (0.5, -1.0)
     """
 

@@ -73,8 +73,34 @@ def sweep(
 ) -> Sweep:
     """Run the equations, or with `simulate` the simulation, at every point of `vary` for each of `samples`.
 
-    A sample is a new draw of a random graph (such as "er:N,c") and of its `weights`. Finished points are kept in
-    `folder` (by default one named after the sweep), and the same call resumes it. `scheduler` is a Dask address.
+    Parameters
+    ----------
+    vary
+        {name: values}: the axes of the grid.
+    samples
+        How often a random graph, such as "er:N,c", and its `weights` are drawn anew.
+    folder
+        It keeps the finished points, so that the same call resumes the sweep. By default it is named after the sweep.
+    weights
+        As for `graph`.
+    simulate
+        Whether to simulate each point.
+    runs, size, surviving
+        As for `simulate`.
+    workers
+        How many local processes; by default one for each core.
+    scheduler
+        The address of a Dask scheduler, to use in their place.
+    model, graph, init, times, exceptions, parameters, seed, rtol, atol, method, progress
+        As for `solve`.
+    closure, level, shape, local, ensemble, loops, max_degree, hubs, backend
+        The method, as for `solve`.
+
+    Examples
+    --------
+    >>> done = hcme.sweep("sis", ensemble="regular:3", init="I", times=[1], vary={"beta": [0.2, 0.4]}, workers=1)
+    >>> done.means["beta"]
+    array([0.2, 0.4])
     """
     check_one_of(graph, ensemble)
     model, init = with_start(define(model), init, [*settings_by_label(parameters), *(vary or ())])

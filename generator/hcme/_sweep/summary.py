@@ -1,11 +1,10 @@
 """A sweep's tables and figure."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +13,9 @@ from .._report import plots
 from .._report.output import ours, with_errors
 from .point import Point
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 Columns = dict[str, np.ndarray]
 
 
@@ -21,9 +23,22 @@ Columns = dict[str, np.ndarray]
 class Sweep:
     """Tables as {column: array}, which pandas.DataFrame takes.
 
-    samples   a row for each grid point, sample and time
-    means     a row for each grid point and time, with standard errors
-    failures  for each failed point: its values, its sample and the reason
+    Attributes
+    ----------
+    samples
+        A row for each grid point, sample and time.
+    means
+        A row for each grid point and time, with standard errors.
+    failures
+        For each failed point: its values, its sample and the reason.
+    folder
+        Where the points are kept.
+
+    Examples
+    --------
+    >>> done = hcme.sweep("sis", "er:20,2", init="I", times=[1], samples=2, workers=1)
+    >>> len(done.samples["I"]), len(done.means["I_se"])
+    (2, 1)
     """
 
     folder: Path
@@ -36,8 +51,14 @@ class Sweep:
     def __repr__(self) -> str:
         return f"<Sweep in {self.folder}: {len(self.means['t'])} rows of means, {len(self.failures)} failed points>"
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """The last time against the first varied parameter: curves for a few values of the others, else a map."""
+    def plot(self, path: plots.Target = None) -> "Figure":
+        """The last time against the first varied parameter: curves for a few values of the others, else a map.
+
+        Parameters
+        ----------
+        path
+            Where to save the figure, if anywhere.
+        """
         model, varied = self._model, self._varied or ["t"]
         names = [*model.observables]
         names = names if len(names) > 1 else [*list(model.states)[1:], *names]
@@ -64,9 +85,7 @@ class Sweep:
                 plots.draw(panel, x[chosen], rows[name][chosen], rows[errors[name]][chosen], legend, marker="o")
         if len(varied) > 1 and axes[0].lines:
             axes[0].legend(fontsize=8)
-        if path is not None:
-            plots.save(figure, path)
-        return figure
+        return plots.saved(figure, path)
 
 
 def tabulate(

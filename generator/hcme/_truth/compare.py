@@ -1,12 +1,11 @@
 """Closures against the simulation or the exact solution."""
 
-import os
 import re
 import time
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +26,9 @@ from .exact import exact
 from .setting import rates_on, rates_over
 from .simulate import ENSEMBLE_SIZE, simulate
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 METHODS = ("cavity:1", "cavity:2", "conditional:1")
 
 
@@ -45,7 +47,23 @@ class Outcome:
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`comparison["cavity:2"]` is a method's Outcome, and `comparison.reference` that of the ground truth."""
+    """Methods beside the ground truth. `comparison["cavity:2"]` is an entry of `outcomes`.
+
+    Attributes
+    ----------
+    outcomes
+        By method: its `result`, its `seconds`, and its local errors `delta_m` and `delta_e` over time.
+    reference
+        The same for the ground truth, whose errors are its own noise.
+    against, title
+        The ground truth and the model, in words.
+
+    Examples
+    --------
+    >>> comparison = hcme.compare("sis", "rrg:8,3", init="I", times=[1], against="exact")
+    >>> [row["method"] for row in comparison.table()]
+    ['cavity:1', 'cavity:2', 'conditional:1', 'exact']
+    """
 
     title: str
     against: str
@@ -82,9 +100,15 @@ class Comparison:
         floor = ["The last row is the simulation's own noise."] if self.reference.result.errors else []
         return "\n".join([*lines, *floor])
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """The figure of the observables and the local errors, saved if there is a `path`."""
-        truth: Any = self.reference.result
+    def plot(self, path: plots.Target = None) -> "Figure":
+        """The observables and the local errors.
+
+        Parameters
+        ----------
+        path
+            Where to save the figure, if anywhere.
+        """
+        truth = self.reference.result
         names = [*truth.observables]
         names = names if len(names) > 1 else [*truth.states[1:3], *names]
         labels = [f"P({name})" if name in truth.states else name for name in names]
@@ -92,9 +116,8 @@ class Comparison:
         # Methods often agree exactly, and a solid line would hide the one beneath it.
         dashes = dict(zip(self.outcomes, cycle(["-", "--", "-."])))
         for panel, name in zip(axes, names):
-            plots.draw(
-                panel, truth.t, truth[name], truth.errors and truth.errors[name], self.against, color="k", lw=2.5
-            )
+            error = truth.errors[name] if truth.errors else None
+            plots.draw(panel, truth.t, truth[name], error, self.against, color="k", lw=2.5)
             for method, outcome in self.outcomes.items():
                 plots.draw(panel, truth.t, outcome.result[name], None, method, ls=dashes[method])
         for panel, field in zip(axes[-2:], ("delta_m", "delta_e")):
@@ -107,9 +130,7 @@ class Comparison:
                     panel.set_yscale("log")
         for panel in (axes[0], axes[-2]):
             panel.legend(fontsize=9)
-        if path is not None:
-            plots.save(figure, path)
-        return figure
+        return plots.saved(figure, path)
 
 
 def parse_method(text: str) -> dict[str, Any]:
@@ -146,10 +167,28 @@ def compare(
     progress: Callable[[float], Any] | None = None,
     hubs: str | None = None,
 ) -> Comparison:
-    """Run each of `methods`, such as "cavity:2" or "conditional:2:loops", against the "simulation" or "exact".
+    """Measure some methods against the simulation or the exact solution.
 
     δm is the root mean square over nodes of the error in the mean of the state's value. δe is the same over edges
     for the model's first edge observable, or else for the chance that the two ends differ.
+
+    Parameters
+    ----------
+    methods
+        Each is written CLOSURE:LEVEL, and perhaps :regular, :star or :loops.
+    against
+        "simulation" or "exact".
+    size, runs, seed, surviving
+        As for `simulate`.
+    model, graph, init, times, exceptions, parameters, ensemble, max_degree, hubs, backend, rtol, atol, method, \
+threads, progress
+        As for `solve`.
+
+    Examples
+    --------
+    >>> comparison = hcme.compare("sis", "rrg:8,3", init="I", times=[1], methods=["cavity:2"], against="exact")
+    >>> float(comparison["cavity:2"].delta_m[0]) < 0.01
+    True
     """
     check_one_of(graph, ensemble)
     average = read_ensemble(ensemble)

@@ -43,7 +43,15 @@ def exact(
 ) -> Result:
     """Solve the full master equation of a graph with at most 2^20 joint states (20 nodes of two states).
 
-    `init` and `exceptions` are as for `System.initial`, and the rest as for `System.solve`.
+    Parameters
+    ----------
+    model, graph, init, times, exceptions, parameters, rtol, atol, method, nodes, edges, progress
+        As for `solve`.
+
+    Examples
+    --------
+    >>> hcme.exact("sis", "rrg:8,3", init="I", times=[1], parameters={"beta": 0, "mu": 1})["I"].round(4)
+    array([0.3679])
     """
     defined, init = with_start(define(model), init, settings_by_label(parameters))
     rates = rates_on(defined, graph, parameters)

@@ -53,8 +53,24 @@ def simulate(
 ) -> Result:
     """Average exact continuous-time simulations; `result.errors` has the standard errors.
 
-    With `ensemble`, each run draws its own graph of `size` nodes. `surviving` keeps the runs that have not
-    reached an absorbing state by the last time, and `result.surviving` is their share.
+    Parameters
+    ----------
+    ensemble, size
+        In place of a graph: each run draws its own, of so many nodes.
+    runs
+        How many to simulate; by default 1,000, or 20 for an ensemble.
+    seed
+        For the runs, and for a random graph.
+    surviving
+        Keep only the runs that are not absorbed by the last time. `result.surviving` is their share.
+    model, graph, init, times, exceptions, parameters, threads, nodes, edges, progress
+        As for `solve`.
+
+    Examples
+    --------
+    >>> result = hcme.simulate("sis", "rrg:100,3", init="I", times=[1], parameters={"beta": 0, "mu": 1})
+    >>> result["I"].round(1), result.runs
+    (array([0.4]), 1000)
     """
     check_one_of(graph, ensemble)
     model, init = with_start(define(model), init, settings_by_label(parameters))
