@@ -295,6 +295,7 @@ def _system():
     from hcme._runtime.rates.process import Process, Slopes
     from hcme._sets.average import AverageSet, DonorShare, Role
     from hcme._sets.growth import Shape
+    from hcme._sets.stages import Stages
 
     class _Kernel(NumpyKernel):
         formulas = {name: Formula(*functions) for name, functions in _FORMULAS.items()}
@@ -306,6 +307,7 @@ def _system():
         process = Process(
             name="glauber",
             states=STATES,
+            stages=Stages(names=("down", "up"), states=(0, 1)),
             jumps=((0, 1), (1, 0)),
             parameters={"T": 2.0},
             node={"h": 0},

@@ -241,6 +241,7 @@ def _system():
     from hcme._runtime.rates.process import Process, Slopes
     from hcme._sets.average import AverageSet, Role
     from hcme._sets.growth import Shape
+    from hcme._sets.stages import Stages
 
     class _Kernel(NumpyKernel):
         formulas = {name: Formula(*functions) for name, functions in _FORMULAS.items()}
@@ -252,6 +253,7 @@ def _system():
         process = Process(
             name="sis",
             states=STATES,
+            stages=Stages(names=("S", "I"), states=(0, 1)),
             jumps=((0, 1), (1, 0)),
             parameters={"beta": 0.4, "mu": 0.4},
             node={},

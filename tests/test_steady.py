@@ -127,10 +127,11 @@ def test_the_unstable_state_ends_a_branch_and_is_kept():
 
 
 @pytest.mark.parametrize("where", [{"ensemble": "regular:3"}, {"graph": "rrg:40,3"}])
-def test_normalisation_is_no_neutral_mode(where):
+@pytest.mark.parametrize("h", [0, 0.4])
+def test_normalisation_is_no_neutral_mode(where, h):
     """Without couplings, each spin relaxes at the rate 1."""
-    found = hcme.steady("glauber", init="up", parameters={"weight": 0, "h": 0.4}, **where)
-    assert (found.growth, found["magnetization"]) == pytest.approx((-1, math.tanh(0.2)), abs=1e-6)
+    found = hcme.steady("glauber", init="up", parameters={"weight": 0, "h": h}, **where)
+    assert (found.growth, found["magnetization"]) == pytest.approx((-1, math.tanh(h / 2)), abs=1e-6)
 
 
 @pytest.mark.parametrize("where", [{"ensemble": "regular:3"}, {"graph": "rrg:20,3"}])

@@ -11,6 +11,7 @@ __all__ = [
     "Choice",
     "Comparison",
     "Derivation",
+    "Fit",
     "Gradients",
     "Model",
     "Result",
@@ -21,6 +22,7 @@ __all__ = [
     "compare",
     "derive",
     "exact",
+    "fit",
     "generate",
     "graph",
     "model",
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
     from ._choices.sensitivity import sensitivity
     from ._driver import derive, generate
     from ._emit.derivation import Derivation
+    from ._fit.interface import fit
+    from ._fit.results import Fit
     from ._graphs.load import graph
     from ._model.files import load_model as model
     from ._model.model import Model
@@ -61,6 +65,7 @@ _HOMES = {
     "Choice": "_choices.results:Choice",
     "Comparison": "_truth.compare:Comparison",
     "Derivation": "_emit.derivation:Derivation",
+    "Fit": "_fit.results:Fit",
     "Gradients": "_runtime.gradient_result:Gradients",
     "Model": "_model.model:Model",
     "Result": "_runtime.result:Result",
@@ -71,6 +76,7 @@ _HOMES = {
     "compare": "_truth.compare:compare",
     "derive": "_driver:derive",
     "exact": "_truth.exact:exact",
+    "fit": "_fit.interface:fit",
     "generate": "_driver:generate",
     "graph": "_graphs.load:graph",
     "model": "_model.files:load_model",

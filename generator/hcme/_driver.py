@@ -20,6 +20,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._build.modules import BACKEND_OF
@@ -29,8 +31,8 @@ from ._model.definition import Definition
 from ._model.files import ModelLike, define
 from ._names import unknown
 from ._notices import notify
-from ._sets.census import check_average_fits
-from ._sets.degrees import Degrees, check_classes_fit
+from ._sets.census import census, check_average_fits
+from ._sets.degrees import Degrees, check_classes_fit, class_odes
 from ._sets.hub_rules import check_hubs
 from ._sets.method import Method, check_degree
 from ._sets.network import Graph
@@ -43,6 +45,9 @@ if TYPE_CHECKING:
     from ._runtime.protocols import Module
 
 BACKENDS = ("cython", "numpy")
+# Beyond so many states on a graph, or ODEs of an average, a model with stages takes level 1 by default.
+STAGED_STATES = 4
+STAGED_ODES = 200_000
 
 
 def choose_method(
@@ -65,6 +70,22 @@ def choose_method(
     over = read_ensemble(ensemble)
     degree, degrees = (None, over) if isinstance(over, Degrees) else (over, None)
     return Method(closure, 2 if level is None else level, shape, local, degree, degrees, bool(loops), group_levels)
+
+
+def suited(model: Definition, method: Method, level: int | None) -> Method:
+    """The method, at level 1 if no `level` was given and stages would make level 2 very large."""
+    if not model.waits or level is not None or isinstance(method.shape, Tree):
+        return method
+    if method.degrees:
+        large = sum(class_odes(np.array(method.degrees.degrees), model.q, 2, method.closure == "cavity")) > STAGED_ODES
+    elif method.degree is not None:
+        large = sum(each.orbits for each in census(method, method.degree, model.q)) > STAGED_ODES
+    else:
+        large = model.q > STAGED_STATES
+    if not large:
+        return method
+    notify(f"the stages make {model.q} states, so the level is 1; --level 2 is more accurate, and far larger")
+    return replace(method, level=1, group_levels=method.group_levels[:1])
 
 
 def method_on(graph: Graph, q: int, method: Method, max_degree: int | None) -> Method:
@@ -127,6 +148,7 @@ def generate(
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
     defined = define(model)
+    method = suited(defined, method, level)
     check_form(bare, linked)
     if bare:
         _check_neighbours(defined, method)
@@ -183,7 +205,8 @@ def derive(
     from ._derive.hierarchy import derive_equations
     from ._emit.derivation import Derivation
 
-    defined, method = define(model), choose_method(closure, level, shape, local, ensemble, loops)
+    defined = define(model)
+    method = suited(defined, choose_method(closure, level, shape, local, ensemble, loops), level)
     on_pairs = method.average or degree is not None or expand or unclosed or hubs or method.level > 2
     if defined.for_groups and method.group_levels and not on_pairs:
         method = choose_method(level=method.level, loops=True)
@@ -240,11 +263,9 @@ def check_form(bare: bool, linked: bool) -> None:
 def check_method(model: Definition, method: Method) -> None:
     _check_neighbours(model, method)
     if method.degrees:
-        check_classes_fit(
-            method.degrees, len(model.states), model.jump_count, method.level, method.closure == "cavity", False
-        )
+        check_classes_fit(method.degrees, model.q, model.jump_count, method.level, method.closure == "cavity", False)
     elif method.degree is not None:
-        check_average_fits(method, method.degree, len(model.states), model.jump_count)
+        check_average_fits(method, method.degree, model.q, model.jump_count)
     elif isinstance(method.shape, Tree):
         raise ValueError("a tree of your own fits regular graphs only; add --ensemble regular:K")
 

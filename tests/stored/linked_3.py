@@ -234,6 +234,7 @@ def _system():
     from hcme._runtime.plans.on_graphs import plan_subsets, plan_trees
     from hcme._runtime.rates.process import Process, Slopes
     from hcme._sets.patterns import Family, Hierarchy, Inner
+    from hcme._sets.stages import Stages
 
     class _Kernel(NumpyKernel):
         formulas = {name: Formula(*functions) for name, functions in _FORMULAS.items()}
@@ -245,6 +246,7 @@ def _system():
         process = Process(
             name="sir",
             states=STATES,
+            stages=Stages(names=("S", "I", "R"), states=(0, 1, 2)),
             jumps=((0, 1), (1, 2)),
             parameters={"beta": 0.4, "mu": 0.4},
             node={},

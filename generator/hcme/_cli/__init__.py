@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from .._formats import VERSION
-from . import choices, equations, runs, states
+from . import choices, equations, fits, runs, states
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -26,7 +26,7 @@ def hcme() -> None:
     """
 
 
-for _command in (*equations.COMMANDS, *runs.COMMANDS, *states.COMMANDS, *choices.COMMANDS):
+for _command in (*equations.COMMANDS, *runs.COMMANDS, *states.COMMANDS, *choices.COMMANDS, *fits.COMMANDS):
     hcme.add_command(_command)
 
 

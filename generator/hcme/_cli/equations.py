@@ -66,15 +66,16 @@ def derive(**options: Any) -> None:
 )
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
-    from .._driver import check_form, choose_method, command_line, write_bare, write_module
+    from .._driver import check_form, choose_method, command_line, suited, write_bare, write_module
     from .inputs import read_model
 
-    method = choose_method(**given(options, *METHOD))
+    model = read_model(options["model"])
+    method = suited(model, choose_method(**given(options, *METHOD)), options["level"])
     check_form(options["bare"], options["linked"])
     kind = "loops" if method.loops else "cme" if method.closure == "cavity" else method.closure
     suffix = ".pyx" if options["backend"] == "cython" else ".py"
     path = options["output"] or Path(f"{Path(options['model']).stem}_{kind}{method.level}{suffix}")
-    model, words = read_model(options["model"]), (options["model"], method, options["shape"], path)
+    words = options["model"], method, options["shape"], path
     if options["bare"]:
         write_bare(model, method, command_line(*words, "--bare"), path)
     else:
@@ -87,7 +88,7 @@ def generate(**options: Any) -> None:
 @run_options
 def info(**options: Any) -> None:
     """Show the sets, the number of ODEs and the memory of a run, without building it."""
-    from .._driver import check_method, choose_method, method_on
+    from .._driver import check_method, choose_method, method_on, suited
     from .._model.files import define_text
     from .._report.overview import overview_of_average, overview_on_graph
     from .._sets.hub_rules import check_hubs
@@ -96,7 +97,7 @@ def info(**options: Any) -> None:
 
     module = open_module(options)
     model = define_text(module.MODEL) if module else read_model(options["model"])
-    method = choose_method(**given(options, *METHOD))
+    method = suited(model, choose_method(**given(options, *METHOD)), options["level"])
     check_method(model, method)
     if (graph := read_graph(model, options)) is None:
         check_hubs(options["hubs"], method.level, True)

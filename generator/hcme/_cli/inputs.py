@@ -133,7 +133,8 @@ def note_extinction(model: Definition, graph: Any, setting: dict[str, Any], opti
         return
     with unheard():
         rates = rates_on(model, graph, setting["parameters"])
-    seeds = few_seeds(rates, start_table(rates, setting["init"], setting["exceptions"]), setting["times"][-1])
+    start = rates.stages.entered(start_table(rates, setting["init"], setting["exceptions"]))
+    seeds = few_seeds(rates, start, setting["times"][-1])
     if not seeds:
         return
     loops = options["loops"] or rates.graph.grouped

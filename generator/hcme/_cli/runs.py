@@ -11,6 +11,7 @@ from . import options as shared
 from .options import METHOD, SIMULATION, SOLVER, Given, given
 
 if TYPE_CHECKING:
+    from .._model.definition import Definition
     from .._setup import Setup
 
 
@@ -47,9 +48,15 @@ def open_module(options: dict[str, Any]) -> Any:
 
 
 def open_system(
-    options: Given, varied: Mapping[str, float] | None = None, suited: Callable[..., Mapping[str, object]] | None = None
+    options: Given,
+    varied: Mapping[str, float] | None = None,
+    suited: Callable[..., Mapping[str, object]] | None = None,
+    extended: Callable[["Definition"], "Definition"] | None = None,
 ) -> "Setup":
-    """The System that the options describe, with the values `varied`. `suited` gives method options for a graph."""
+    """The System that the options describe, with the values `varied`.
+
+    `suited` gives method options for a graph, and `extended` adds observables to the model.
+    """
     from .._driver import generate, system_of
     from .._formats import MODULE_FORMAT
     from .._model.files import define_text
@@ -60,11 +67,17 @@ def open_system(
     model, graph, setting = _prepare(options, module and define_text(module.MODEL))
     parameters = setting["parameters"] | dict(varied or {})
     init = setting["init"]
+    written = model
+    model = extended(model) if extended else model
     if module and "times" in options and hasattr(init, "slopes"):
         # A module knows nothing of the start's formulas, or of their names.
         init = init.probabilities(model.defaults | parameters)
         parameters = {name: value for name, value in parameters.items() if name in module.PARAMETERS}
-    elif module and "times" not in options and (module.FORMAT < MODULE_FORMAT or hasattr(init, "slopes")):
+    elif (
+        module
+        and "times" not in options
+        and (module.FORMAT < MODULE_FORMAT or hasattr(init, "slopes") or model != written)
+    ):
         # An older module can only solve, so its model is derived again.
         options["hubs"] = options["hubs"] or ("independent" if module.FORMAT == 1 else None)
         module = None

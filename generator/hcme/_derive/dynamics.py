@@ -41,10 +41,13 @@ class Dynamics:
     @property
     def flows(self) -> dict[str, tuple[str, tuple[int, ...]]]:
         """For each observable that counts jumps: its kind, and the numbers of those jumps."""
-        names, found = list(self.model.states), {}
+        written = list(self.model.written.states)
+        names = [written[state] for state in self.model.stages.states]
+        ends = [(names[source], names[target]) for source, target in self.jumps]
+        found = {}
         for name, flow in self.model.observables.items():
             if isinstance(flow, Flow):
-                counted = [flow.source in ("*", names[a]) and flow.target in ("*", names[b]) for a, b in self.jumps]
+                counted = [a != b and flow.source in ("*", a) and flow.target in ("*", b) for a, b in ends]
                 if not any(counted):
                     raise ValueError(f'observable {name!r}: no rate has the jump "{flow.source} -> {flow.target}"')
                 found[name] = flow.kind, tuple(compress(range(len(counted)), counted))
@@ -160,7 +163,10 @@ def _on_an_edge(model: Definition, part: Formula, own: sympy.Expr, other: sympy.
 
 
 def analyse(model: Definition) -> Dynamics:
-    scope, names = state_values(model), list(model.states)
+    """The structure of a model, whose stages are states of their own from here on."""
+    model = model.in_stages
+    scope = state_values(model)
+    names = list(model.states)
     values = list(scope.values())
     summands: dict[tuple[sympy.Expr, ...], int] = {}
 

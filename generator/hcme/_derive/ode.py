@@ -63,7 +63,8 @@ class ODE:
 
     def start(self, probabilities: str | Mapping[str, Any]) -> sympy.Matrix:
         """The variables for independent nodes, from a state or {state: probability}, which may be symbolic."""
-        given, states = {probabilities: 1} if isinstance(probabilities, str) else probabilities, self._program.states
+        given = {probabilities: 1} if isinstance(probabilities, str) else probabilities
+        states = self._program.dynamics.model.written.states
         for state in given:
             if state not in states:
                 raise ValueError(unknown("state", state, states))

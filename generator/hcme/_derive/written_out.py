@@ -120,6 +120,8 @@ class WrittenOut:
 
     def start(self, chances: list[sympy.Expr]) -> list[sympy.Expr]:
         """The variables for independent nodes with these probabilities."""
+        entered = dict(zip(self.dynamics.model.stages.first, chances))
+        chances = [entered.get(stage, sympy.S.Zero) for stage in range(self.dynamics.q)]
         ways, counts = self.terms.census()
         sizes = [sympy.Integer(round(math.exp(w))) if w < 25 else sympy.Float(math.exp(w), 17) for w in ways]
         start = [sympy.Mul(size, *(p**n for p, n in zip(chances, row))) for size, row in zip(sizes, counts.tolist())]
@@ -274,7 +276,10 @@ class WrittenOut:
                 for value, p in zip(dynamics.edge_observables.get(name, ()) if degree else (), pairs[node].T.ravel()):
                     yield share * degree / 2 * self._at(node, value) * p
 
-        means = {name: sympy.Add(*(column * self._shares)) for name, column in zip(self.states, nodes.T)}
+        means = {
+            name: sympy.Add(*(column * self._shares))
+            for name, column in zip(dynamics.model.written.states, dynamics.model.stages.merged(nodes).T)
+        }
         return means | {name: sympy.Add(*terms(name)) for name in dynamics.model.observables}
 
 

@@ -44,7 +44,7 @@ def bare_source(dynamics: Dynamics, method: Method, suffix: str, stem: str, comm
         method=str(method),
         command=one_line(command),
         model_lines=[f"{line:.116}" for line in model.to_toml().splitlines()],
-        states=tuple(model.states),
+        states=tuple(model.written.states),
         defaults={name: float(value) for name, value in model.defaults.items()},
         fields=identifiers([*model.defaults, *program.observed], fields=True),
         series=list(model.series.values()),

@@ -95,7 +95,7 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         name for name in ("binomial", "chained", "digamma", "look_up", "look_up_slope") if f"{name}(" in repr(lowered)
     }
     needs = {
-        **classes_in(sets),
+        **classes_in({**sets, "stages": model.stages}),
         f"_runtime.{home}": {base},
         "_runtime.rates.process": {"Process", "Slopes"},
         "_runtime.plans.on_graphs": {name[1:] for name in sets if name.startswith("_plan_")},
@@ -123,7 +123,8 @@ def module_source(dynamics: Dynamics, method: Method, kernel: str, command: str,
         options=method.options(),
         command=one_line(command),
         model_lines=model.to_toml().splitlines(),
-        states=tuple(model.states),
+        states=tuple(model.written.states),
+        stage_names=model.stages.names,
         defaults=model.defaults,
         observables=tuple(model.observables),
         average=method.average,

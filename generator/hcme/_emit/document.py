@@ -71,6 +71,12 @@ def _model(derived: Equations) -> Iterator[Block]:
     if derived.definitions:
         yield from [*displayed(derived.definitions), paragraph(_JUMPING)]
     yield from displayed(derived.rates)
+    for (source, _), count in model.written.waits.items():
+        yield paragraph(
+            f"The state ${name_tex(source, True)}$ has {count} stages, so that its wait is gamma distributed. Nodes "
+            f"enter and start in the first, which keeps its name. In a formula, and in the results, "
+            f"${name_tex(source, True)}$ stands for all of them."
+        )
     kinds = ("parameters", model.parameters), ("node quantities", model.node), ("member quantities", model.member)
     tables = [*kinds, (f"{'group' if model.for_groups else 'edge'} quantities", model.edge)]
     defaults = " ".join(f"The {kind} default to {_values(values)}." for kind, values in tables if values)
@@ -246,10 +252,11 @@ def _use(derived: Equations) -> Iterator[Block]:
 def _adjoint(adjoint: Adjoint, independent: bool) -> Iterator[Block]:
     yield Block("heading", "Adjoint equations")
     yield paragraph(
-        r"Let $\mathcal{L}$ be a result at the time $T$. Each density $P$ of a set $\mathcal{A}$, local or cavity, has a "
-        r"cotangent $\lambda = \partial \mathcal{L} / \partial P$, which is known at $T$ and is integrated backwards. Each "
-        r"moving node $k$ jumps at a rate $R_k$, true or closed, that depends on the kept nodes $\mathcal{K}$ and has "
-        r"the cotangent $\rho_k$. The sum over $R$ runs over the closed rates that borrow from this set."
+        r"Let $\mathcal{L}$ be a result at the time $T$. Each density $P$ of a set $\mathcal{A}$, local or cavity, "
+        r"has a cotangent $\lambda = \partial \mathcal{L} / \partial P$, which is known at $T$ and is integrated "
+        r"backwards. Each moving node $k$ jumps at a rate $R_k$, true or closed, that depends on the kept nodes "
+        r"$\mathcal{K}$ and has the cotangent $\rho_k$. The sum over $R$ runs over the closed rates that borrow from "
+        "this set."
     )
     yield from displayed(adjoint.backwards)
     yield paragraph(

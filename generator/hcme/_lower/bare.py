@@ -35,7 +35,7 @@ class Function:
 
 def lower_bare(program: WrittenOut, suffix: str, stem: str, cite: Cite) -> dict[str, Any]:
     model, variables, terms = program.dynamics.model, program.variables, program.terms
-    chances = [sympy.Symbol(f"share of {state}") for state in program.states]
+    chances = [sympy.Symbol(f"share of {state}") for state in model.written.states]
     varying = [*variables, *(line.name for line in program.lines if line.kind != "true")]
     changes = {symbol: sympy.Symbol(f"d {symbol}") for symbol in varying}
     ours = [symbol.name for symbol in (*variables, *(line.name for line in program.lines), *chances, *changes.values())]

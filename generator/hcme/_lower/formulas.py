@@ -110,6 +110,7 @@ def lower_process(dynamics: Dynamics) -> dict[str, object]:
         "process": {
             "name": model.name,
             "states": Code("STATES"),
+            "stages": model.stages,
             "jumps": dynamics.jumps,
             "parameters": dict(model.parameters),
             "node": dict(model.node),

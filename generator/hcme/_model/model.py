@@ -36,7 +36,7 @@ class Model:
         Their names, or {name: value}.
     rates
         {"FROM -> TO": rate}. A rate is a string, a number or a SymPy expression, where `sympy.Function("sum")` runs
-        over the neighbours.
+        over the neighbours. {"rate": rate, "stages": n} makes the wait a gamma distribution of shape n.
     parameters
         {name: default}.
     node, edge, member
@@ -84,6 +84,7 @@ class Model:
         _check_distinct(names)
         defined = {key: self._definition_of(key) for key in self._defined}
         self._rules: dict[tuple[str, str], Formula] = {}
+        self._waits: dict[tuple[str, str], int] = {}
         for key, rate in _table("rates", rates).items():
             self._add_rule(key, rate)
         if not self._rules:
@@ -96,9 +97,23 @@ class Model:
         latex = {_name("symbols", key): check_symbol(key, it) for key, it in _table("symbols", symbols).items()}
         for key in latex.keys() - {*names, *observed}:
             raise ValueError(f"symbols: {unknown('name', key, [*names, *observed])}")
-        tables: Any = map(dict, (self.states, self.parameters, self.node, self.edge))
-        checked: Any = *tables, self._rules, observed, defined, self._series, latex, dict(self.member)
-        self._definition = Definition(self.name, self.description, *checked)
+        self._definition = Definition(
+            name=self.name,
+            description=self.description,
+            states=dict(self.states),
+            parameters=dict(self.parameters),
+            node=dict(self.node),
+            edge=dict(self.edge),
+            rules=self._rules,
+            observables=observed,
+            defined=defined,
+            series=self._series,
+            symbols=latex,
+            member=dict(self.member),
+            waits=self._waits,
+        )
+        if self._definition.q > MAX_STATES:
+            raise ValueError(f"the stages make {self._definition.q} states, and {MAX_STATES} is the most")
 
     def _jump(self, field: str, key: Any) -> tuple[str, str]:
         ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))
@@ -118,7 +133,28 @@ class Model:
         where = f'rate "{" -> ".join(jump)}"'
         if jump in self._rules:
             raise ValueError(f"{where} is given twice")
+        if isinstance(rate, Mapping):
+            self._add_stages(where, jump, rate)
+            rate = rate["rate"]
         self._rules[jump] = self._formula(where, rate, [*self._of_node, "new"], self._in_sum)
+
+    def _add_stages(self, where: str, jump: tuple[str, str], given: Mapping[str, object]) -> None:
+        if "rate" not in given or not given.keys() <= {"rate", "stages"}:
+            raise ValueError(f'{where}: write it as a formula, or as {{ rate = "…", stages = 4 }}')
+        count = given.get("stages", 1)
+        if (
+            isinstance(count, bool)
+            or not isinstance(count, int | numbers.Integral)
+            or not 1 <= int(count) <= MAX_STATES
+        ):
+            raise ValueError(f"{where}: the stages are a whole number from 1 to {MAX_STATES}, not {count!r}")
+        if count == 1:
+            return
+        if "*" in jump:
+            raise ValueError(f"{where}: a jump with stages must name both of its states")
+        if any(source == jump[0] for source, _ in self._waits):
+            raise ValueError(f"{where}: only one jump out of {jump[0]} can have stages")
+        self._waits[jump] = int(count)
 
     @property
     def _of_node(self) -> list[str]:

@@ -25,7 +25,7 @@ Sets = list[tuple[str, str, float]]
 
 
 def overview_of_average(model: Definition, method: Method) -> list[str]:
-    q, rows = len(model.states), Rows()
+    q, rows = model.q, Rows()
     if method.degrees:
         degrees, cavity = np.array(method.degrees.degrees), method.closure == "cavity"
         rows.append(("degrees", f"{len(degrees):,} from {degrees[0]} to {degrees[-1]}, mean {method.degrees.mean:.4g}"))
@@ -78,6 +78,8 @@ def _trees(method: Method, rates: Rates, max_degree: int | None, hubs: str | Non
 
 def _lines(model: Definition, method: Method, rows: Rows, sets: Sets, memory: float) -> list[str]:
     rows = [("model", f"{model.name} ({', '.join(model.states)})"), ("method", str(method)), *rows]
+    if model.waits:
+        rows.insert(1, ("stages", f"{model.q} states in place of {len(model.states)}, which multiplies the ODEs"))
     rows += [("sets", f"{family}: {count}, with {in_words(odes)} ODEs") for family, count, odes in sets]
     rows.append(("ODEs", in_words(sum(odes for _, _, odes in sets))))
     rows.append(("memory", f"about {in_bytes(memory)} of {in_bytes(machine_memory())}"))

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._sets.sizes import require_memory
+from .._stops import keeping
 from .flows import Flows
 from .plans.plan import Reading
 from .rates.observables import observable_weights
@@ -64,15 +65,18 @@ class Result:
         return f"<Result: {len(self.t)} times, {len(self.nodes)} nodes, {', '.join([*self.states, *self.observables])}>"
 
 
-def _mean(values: np.ndarray, shares: Any) -> float:
-    """Dividing keeps the mean of ones at exactly 1."""
-    return values @ shares if np.ndim(shares) else values.sum() / len(values)
+def _mean(nodes: np.ndarray, shares: np.ndarray | float) -> ArrayLike:
+    """Over the nodes of a table [node, state]. Dividing keeps the mean of ones at exactly 1."""
+    return shares @ nodes if isinstance(shares, np.ndarray) else [column.sum() / len(nodes) for column in nodes.T]
 
 
 class Recorder:
     def __init__(self, rates: Rates, times: np.ndarray, nodes: bool, edges: bool, flows: Flows) -> None:
-        self.rates, self.times, self.flows = rates, times, flows
-        q, graph = rates.q, rates.graph
+        self.rates = rates
+        self.times = times
+        self.flows = flows
+        q = len(rates.process.states)
+        graph = rates.graph
         shapes = (len(times), len(graph.labels) * nodes, q), (len(times), len(graph.sources) * edges, q, q)
         needed = 8.0 * sum(np.prod(shape, dtype=float) for shape in shapes)
         require_memory(needed, f"results at {len(times):,} times", lambda: "ask for fewer times")
@@ -88,18 +92,18 @@ class Recorder:
         self, states: Iterable[np.ndarray], read: Callable[[np.ndarray, bool], Reading], slack: float, capped: int = 0
     ) -> Result:
         """If the run is interrupted or fails, the exception's `partial` holds the times already reached."""
-        try:
+        with keeping(lambda: self._result(capped)):
             for y in states:
                 for name, value in self.flows.observe(self.times[self.done], y).items():
                     self.observables[name][self.done] = value
                 self._add(read(y, self.needs_pairs), slack)
-        except (KeyboardInterrupt, RuntimeError, ValueError) as error:
-            error.partial = self._result(capped)  # type: ignore[union-attr]
-            raise
         return replace(self._result(capped), state=y)
 
     def _add(self, reading: Reading, slack: float) -> None:
-        row, t, graph = self.done, self.times[self.done], self.rates.graph
+        row = self.done
+        t = self.times[row]
+        graph = self.rates.graph
+        stages = self.rates.stages
         for table in reading:
             if table is not None and table.size:
                 low, high = table.min(), table.max()
@@ -112,17 +116,20 @@ class Recorder:
                     np.clip(table, 0, 1, out=table)
         if self.rates.process.timed_observables:
             self.weights = observable_weights(self.rates, t)
-        self.mean[row] = [_mean(column, graph.node_shares) for column in reading.nodes.T]
+        nodes = stages.merged(reading.nodes)
+        self.mean[row] = _mean(nodes, graph.node_shares)
         for weights, table, share in zip(self.weights, reading, (graph.node_shares, *[graph.edge_shares] * 2)):
             for name, weight in weights.items():
                 self.observables[name][row] += ((weight * table).T * share).sum()
-        for kept, table in ((self.marginals, reading.nodes), (self.pairs, reading.pairs)):
-            if kept is not None:
-                kept[row] = table
+        if self.marginals is not None:
+            self.marginals[row] = nodes
+        if self.pairs is not None and reading.pairs is not None:
+            self.pairs[row] = stages.merged(reading.pairs, 2)
         self.done += 1
 
     def _result(self, capped: int) -> Result:
-        done, graph = self.done, self.rates.graph
+        done = self.done
+        graph = self.rates.graph
         return Result(
             self.times[:done],
             self.rates.process.states,

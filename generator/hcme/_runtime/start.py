@@ -54,11 +54,14 @@ def _distribution(states: tuple[str, ...], start: Any) -> np.ndarray:
 
 
 def start_slopes(rates: Rates, start: Start, exceptions: Exceptions | None) -> dict[str, np.ndarray]:
-    """For each name that the start depends on, the derivatives of its probabilities [node, state]."""
+    """For each name that the start depends on, the derivatives of its probabilities [node, stage]."""
     if not isinstance(start, ParametricStart):
         return {}
     follows = np.ones((len(rates.graph.labels), 1))
     follows[[place_of(rates.graph, label) for label in by_label(exceptions) or ()]] = 0
     states = rates.process.states
     slopes = start.slopes(rates.settings)
-    return {name: follows * [own.get(state, 0.0) for state in states] for name, own in slopes.items()}
+    return {
+        name: follows * rates.stages.entered(np.array([own.get(state, 0.0) for state in states]))
+        for name, own in slopes.items()
+    }

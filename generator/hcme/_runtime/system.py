@@ -91,7 +91,7 @@ class BaseSystem:
     def _sizes(self) -> Sizes:
         process = self.process
         kernel = self._kernel_type
-        counts = len(process.states), len(process.jumps), len(process.varying), process.moments
+        counts = process.q, len(process.jumps), len(process.varying), process.moments
         return Sizes(*counts, kernel.LANES, kernel.TOGETHER)
 
     def _build(
@@ -200,7 +200,7 @@ class BaseSystem:
                [1., 0.]])
         """
         probabilities = start_table(self._rates, self._with_formulas(start), exceptions)
-        return self._flows.extended(self._engine.start(probabilities))
+        return self._flows.extended(self._engine.start(self._rates.stages.entered(probabilities)))
 
     @staticmethod
     def _with_formulas(start: Start) -> Start:
@@ -261,7 +261,7 @@ class BaseSystem:
         >>> system.marginals(system.initial({"S": 0.75, "I": 0.25}))
         array([[0.75, 0.25]])
         """
-        return self._engine.read(self._vector(y), False).nodes
+        return self._rates.stages.merged(self._engine.read(self._vector(y), False).nodes)
 
     def pairs(self, y: np.ndarray) -> np.ndarray:
         """The joint probabilities [edge, source's state, target's state].
@@ -277,7 +277,7 @@ class BaseSystem:
         >>> system.pairs(system.initial("I")).shape
         (30, 2, 2)
         """
-        return np.asarray(self._engine.read(self._vector(y), True).pairs)
+        return self._rates.stages.merged(np.asarray(self._engine.read(self._vector(y), True).pairs), 2)
 
     def solve(
         self,
@@ -412,7 +412,7 @@ class BaseSystem:
         times = self._checked_times(times, 0.0)
         check_gradient_fits(self.size, self._engine.plan.program.size, by == "items")
         start = self._with_formulas(start)
-        probabilities = start_table(self._rates, start, exceptions)
+        probabilities = self._rates.stages.entered(start_table(self._rates, start, exceptions))
         mixed = off_the_corner(probabilities)
         y0 = self._flows.extended(self._engine.start(mixed))
         atol = atol if mixed is probabilities else min(atol, CORNER_ATOL)

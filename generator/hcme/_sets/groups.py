@@ -128,6 +128,6 @@ def cleaned(given: Any, model: Any) -> Graph:
     if graph.is_plain():
         ends = graph.groups.nodes
         return Graph(EdgeList(given.labels, ends[::2], ends[1::2], False, graph.edge_data, given.node_data), model.edge)
-    graph.check_states(len(model.states))
+    graph.check_states(model.q)
     graph.link()
     return graph

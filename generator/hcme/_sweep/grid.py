@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from .._driver import check_method, choose_method, method_on
+from .._driver import check_method, choose_method, method_on, suited
 from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import by_label, settings_by_label
@@ -104,7 +104,7 @@ def sweep(
     """
     check_one_of(graph, ensemble)
     model, init = with_start(define(model), init, [*settings_by_label(parameters), *(vary or ())])
-    chosen = choose_method(closure, level, shape, local, ensemble, loops)
+    chosen = suited(model, choose_method(closure, level, shape, local, ensemble, loops), 1 if simulate else level)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
     points = _points(grid, samples, list(model.defaults))
     if samples > 1 and not (simulate or weights == "pm1" or is_random(graph)):

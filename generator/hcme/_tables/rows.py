@@ -28,7 +28,7 @@ class Table:
     comments: dict[int, list[str]]
     attributes: dict[int, str]
 
-    def where(self, row: int) -> str:
+    def where(self, row: int | np.integer) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
     def below(self, row: int) -> "Table":

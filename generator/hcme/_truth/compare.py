@@ -256,7 +256,10 @@ def _rms(errors: np.ndarray, shares: Any) -> np.ndarray:
 def _edge_measure(rates: Rates, times: np.ndarray) -> Any:
     """[time, edge, state, state], with axes of length 1 where it does not vary."""
     tables = [observable_weights(rates, t).pairs for t in (times if rates.process.timed_observables else times[:1])]
-    return np.array([next(iter(table.values())) for table in tables]) if tables[0] else 1 - np.eye(rates.q)[None, None]
+    first = rates.stages.first
+    if not tables[0]:
+        return 1 - np.eye(len(first))[None, None]
+    return np.array([next(iter(table.values())) for table in tables])[..., first, :][..., first]
 
 
 def _noise(truth: Result, average: bool, field: str, measure: np.ndarray, shares: Any) -> np.ndarray:

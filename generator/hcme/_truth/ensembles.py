@@ -54,7 +54,7 @@ class Draws:
         return found
 
     def shaped(self, result: Result, columns: np.ndarray, nodes: bool, edges: bool) -> Result:
-        graph, shape, q = self.typical.graph, (len(result.t), len(self.counts)), self.typical.q
+        graph, shape, q = self.typical.graph, (len(result.t), len(self.counts)), len(result.states)
         marginals: Any = columns[:, : shape[1] * q].reshape(*shape, q) if nodes else None
         pairs = None
         if edges:

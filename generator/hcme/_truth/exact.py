@@ -63,8 +63,10 @@ def exact(
             f"which is {limit} nodes of this model. Use the simulation"
         )
     rates.process.note_series(0, times[-1])
-    start, equation = start_table(rates, init, exceptions), MasterEquation(rates)
-    y0, recorder = equation.flows.extended(reduce(np.kron, start)), Recorder(rates, times, nodes, edges, equation.flows)
+    start = rates.stages.entered(start_table(rates, init, exceptions))
+    equation = MasterEquation(rates)
+    y0 = equation.flows.extended(reduce(np.kron, start))
+    recorder = Recorder(rates, times, nodes, edges, equation.flows)
     problem = Problem(equation.rhs, NumpyVectors(), find_breaks(rates, equation.tables, 0, times[-1]))
     with closing(integrate_to(problem, y0, 0.0, times, method, rtol, atol, progress)) as states:
         return replace(recorder.gather(states, equation.read, 10 * (rtol + atol) + 1e-9), state=None)

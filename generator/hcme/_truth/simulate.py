@@ -106,7 +106,7 @@ def simulate(
         own = Simulator(simulator.compiled, drawn, start, times, surviving)
         counts = own.new_tallies(nodes, edges)
         ended, curves = own.run(count, stream, counts, stop)
-        further = [table[None][: len(curves)] for table in draws.by_degree(drawn.graph, counts)]
+        further = [table[None][: len(curves)] for table in draws.by_degree(drawn.graph, own.by_state(counts))]
         return ended, np.concatenate([curves, *further], axis=2)
 
     moments = Moments()
@@ -115,9 +115,8 @@ def simulate(
         share = moments.count / moments.ended if surviving else None
         mean, errors = (_shaped(rates, times, table, draws, nodes, edges) for table in (moments.mean, moments.error))
         if not draws:
-            shares: list[Any] = [
-                sum(counts) / moments.count if wanted else None for counts, wanted in zip(zip(*tallies), (nodes, edges))
-            ]
+            totals = simulator.by_state([np.sum(counts, axis=0) for counts in zip(*tallies)])
+            shares = [total / moments.count if wanted else None for total, wanted in zip(totals, (nodes, edges))]
             spread = [p if p is None else np.sqrt(p * (1 - p) / (moments.count - 1 or np.nan)) for p in shares]
             mean = replace(mean, marginals=shares[0], pairs=shares[1])
             errors = replace(errors, marginals=spread[0], pairs=spread[1])
@@ -176,7 +175,8 @@ class Moments:
 def _shaped(
     rates: Rates, times: np.ndarray, table: np.ndarray, draws: Draws | None, nodes: bool, edges: bool
 ) -> Result:
-    q, process = rates.q, rates.process
+    process = rates.process
+    q = len(process.states)
     observables = {name: table[:, q + place] for place, name in enumerate(process.observables)}
     result = Result(times, process.states, list(rates.graph.labels), table[:, :q], observables)
     if draws:

@@ -48,7 +48,7 @@ class Simulator:
             *(len(told) > 1, len(node_values) > 1, process.timed_observables, surviving, bool(process.flows)),
             *(first, heads, graph.sources, graph.targets, graph.arc_edge, told, node_values),
             stacked([at_arcs[name] for name in compiled.ON_EDGES], arcs.shape),
-            *(np.cumsum(start, axis=1), times, stops, of_nodes, of_edges, groups),
+            *(np.cumsum(rates.stages.entered(start), axis=1), times, stops, of_nodes, of_edges, groups),
         )
 
     def _record(self, *fields: Any) -> np.ndarray:
@@ -80,6 +80,10 @@ class Simulator:
         shapes = (len(graph.labels) * nodes, q), (len(graph.sources) * edges, q, q)
         return [np.zeros((len(self.times), *shape), dtype=np.int32) for shape in shapes]
 
+    def by_state(self, tallies: list[np.ndarray]) -> list[np.ndarray]:
+        """Those tallies, with the stages of each state added up."""
+        return [self.rates.stages.merged(table, axes) for axes, table in enumerate(tallies, 1)]
+
     def run(
         self, runs: int, seed: np.random.SeedSequence, tallies: list[np.ndarray], stop: np.ndarray
     ) -> tuple[int, np.ndarray]:
@@ -103,7 +107,7 @@ class Simulator:
         for name, (kind, jumps) in process.flows.items():
             first = tallied + (len(process.jumps) if kind == "cumulative" else 0)
             curves[..., q + process.observables.index(name)] = raw[..., first + np.array(jumps)].sum(axis=2)
-        return int(ended), curves
+        return int(ended), np.concatenate([self.rates.stages.merged(curves[..., :q]), curves[..., q:]], axis=2)
 
 
 def _on_a_grid(added: np.ndarray, hearers: np.ndarray, size: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from ..program.program import EPSILON, SWITCHES
 from ..program.terms import Vector
 from ..rates.process import Rates
 from .kernel import Kernel
-from .numpy_kernel import add_value, transpose_terms
+from .numpy_kernel import add_tangent, add_value, transpose_terms
 
 
 class Reader:
@@ -53,6 +53,13 @@ class Engine:
         for term in self.plan.start(chances, y):
             add_value(self.kernel.formulas, term)
         return y.value
+
+    def start_along(self, probabilities: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The tangent of that state, if the probabilities change in this direction."""
+        y = Vector(np.zeros(self.plan.size), np.zeros(self.plan.size))
+        for term in self.plan.start(Vector(probabilities.ravel(), direction.ravel()), y) if direction.any() else ():
+            add_tangent(self.kernel.formulas, term)
+        return y.dual
 
     def start_back(self, probabilities: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
         """The cotangents of those probabilities, from that of the state."""

@@ -75,6 +75,12 @@ def _add_derivative(formulas: Formulas, term: Term, transposed: bool) -> None:
             target.add(target.vector.dual, slope * source.take(source.vector.dual))
 
 
+def add_tangent(formulas: Formulas, term: Term) -> None:
+    """Add the term's value to its results, and its tangent to their duals."""
+    add_value(formulas, term, duals=True)
+    _add_derivative(formulas, term, transposed=False)
+
+
 def transpose_terms(formulas: Formulas, terms: Sequence[Term]) -> None:
     """Carry cotangents back through the terms. Their temporaries are worked out again first."""
     for term in terms:
@@ -115,9 +121,7 @@ class NumpyKernel(NumpyVectors):
                 for terms in step:
                     _release(terms)
                     for term in terms:
-                        add_value(self.formulas, term, tangent)
-                        if tangent:
-                            _add_derivative(self.formulas, term, transposed=False)
+                        (add_tangent if tangent else add_value)(self.formulas, term)
                     _release(terms)
 
     def run(self, y: np.ndarray, out: np.ndarray | None, first: int = 0, last: int | None = None) -> None:

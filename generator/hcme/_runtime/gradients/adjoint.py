@@ -138,10 +138,14 @@ class Backward:
         """The cotangents of the probabilities of the nodes, and of the edges and groups if those have any."""
         rates = self.rates
         graph = rates.graph
-        nodes = np.zeros((len(graph.labels), rates.q))
+        nodes = np.zeros((len(graph.labels), len(rates.process.states)))
         nodes += np.c_[graph.node_shares] * [weights.get(state, 0.0) for state in rates.process.states]
         nodes += 0 if given.marginals is None else given.marginals[row]
-        tables: list[np.ndarray | None] = [nodes, None if given.pairs is None else given.pairs[row], None]
+        tables: list[np.ndarray | None] = [
+            rates.stages.spread(nodes),
+            None if given.pairs is None else rates.stages.spread(given.pairs[row], 2),
+            None,
+        ]
         if weights.keys() & {*rates.process.observables}:
             shares = graph.node_shares, graph.edge_shares, graph.edge_shares
             for kind, (values, share) in enumerate(zip(observable_weights(rates, t), shares)):

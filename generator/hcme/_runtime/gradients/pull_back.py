@@ -73,7 +73,7 @@ class PullBack:
         if chain:
             for name, slopes in self._start_slopes.items():
                 by_names[:, chain.parts[name].start] += (start * slopes).sum()
-        gradients = gradients_of(rates, chain, by_names, start, self._by == "items")
+        gradients = gradients_of(rates, chain, by_names, start[:, rates.stages.first], self._by == "items")
 
         note_steps([name for name in rates.process.slopes.in_steps if name in gradients.names])
         of_neighbours = {name.removeprefix("nb.") for name in rates.process.of_neighbours}
@@ -111,6 +111,7 @@ class PullBack:
         self, curves: Mapping[str, ArrayLike], marginals: ArrayLike | None, pairs: ArrayLike | None
     ) -> Cotangents:
         rates = self._products.rates
+        q = len(rates.process.states)
         known = [*rates.process.states, *rates.process.observables]
 
         def shaped(name: str, values: ArrayLike, *shape: int) -> np.ndarray:
@@ -126,6 +127,6 @@ class PullBack:
                 raise ValueError(unknown("state or observable", name, known))
         return Cotangents(
             {name: shaped(name, values) for name, values in curves.items()},
-            None if marginals is None else shaped("marginals", marginals, len(rates.graph.labels), rates.q),
-            None if pairs is None else shaped("pairs", pairs, len(rates.graph.sources), rates.q, rates.q),
+            None if marginals is None else shaped("marginals", marginals, len(rates.graph.labels), q),
+            None if pairs is None else shaped("pairs", pairs, len(rates.graph.sources), q, q),
         )

@@ -130,4 +130,4 @@ class AveragePlan(Plan):
         return Numbering(sets * (self.q + 1) + origins + 1, np.where(origins < 0, -1, at_any_end))
 
     def label(self, variable: int, rates: Rates) -> str:
-        return self.terms.label(variable, rates.process.states)
+        return self.terms.label(variable, rates.stages.names)

@@ -206,7 +206,7 @@ class CountedHubs:
 
     def label(self, variable: int, rates: Rates) -> str:
         sets = next(sets for sets in reversed(self.sets) if sets.offset <= variable)
-        names = rates.process.states
+        names = rates.stages.names
         member, state = place_in_batch(
             variable - sets.offset, len(sets.owners), sets.offsets.size, self.plan.sizes.lanes
         )

@@ -134,5 +134,5 @@ class SubsetPlan(Plan):
         number = np.searchsorted(self.starts, [variable], "right") - 1
         (nodes,) = self.sets.rows(number)
         state = variable - self.starts[number[0]]
-        states = (rates.process.states[state // self.q**position % self.q] for position in range(len(nodes)))
+        states = (rates.stages.names[state // self.q**position % self.q] for position in range(len(nodes)))
         return joint_label((rates.graph.labels[node] for node in nodes), states, False)

@@ -305,7 +305,7 @@ class TreePlan(Plan):
         member, state = place_in_batch(variable - densities.offset, len(batch), densities.states, self.sizes.lanes)
         digits = np.unravel_index(state, (self.q,) * len(batch.shape.parents))
         nodes = [rates.graph.labels[vertex] for vertex in batch.vertices[member]]
-        return joint_label(nodes, [rates.process.states[digit] for digit in digits], batch.shape.frozen)
+        return joint_label(nodes, [rates.stages.names[digit] for digit in digits], batch.shape.frozen)
 
 
 def _is_unread(batch: Batch) -> bool:

@@ -12,6 +12,7 @@ from ..._graphs.objects import settings_by_label
 from ..._names import NEIGHBOURS, unknown
 from ..._notices import notify
 from ..._sets.network import Graph
+from ..._sets.stages import Stages
 from .spans import Span, as_span
 
 # What a model's function gives: one number, or one for each node or edge that it was given.
@@ -46,6 +47,7 @@ class Slopes:
 class Process:
     """What the derivation found out about a model. Its functions take the quantities by name, with `t` and `degree`.
 
+    stages          what the equations take for states; the jumps and all tables are in terms of those
     summands        what a neighbour in each state adds to each of the `sum_count` sums
     rates           each jump's rate, from those sums
     drives          the parts of the rates that depend on time but not on the sums
@@ -63,6 +65,7 @@ class Process:
 
     name: str
     states: tuple[str, ...]
+    stages: Stages
     jumps: tuple[tuple[int, int], ...]
     parameters: Mapping[str, float]
     node: Mapping[str, float]
@@ -95,6 +98,10 @@ class Process:
     flows: Mapping[str, tuple[str, tuple[int, ...]]]
     series_ranges: Mapping[str, tuple[float, float]]
     epsilon: float
+
+    @property
+    def q(self) -> int:
+        return len(self.stages.names)
 
     @cached_property
     def defaults(self) -> dict[str, float]:
@@ -149,7 +156,8 @@ class Rates:
         self.process = process
         self.graph = graph
         self.network = graph.network
-        self.q = len(process.states)
+        self.q = process.q
+        self.stages = process.stages
         self.separate = separate
         self.epsilon = process.epsilon
         settings = settings_by_label(settings)
@@ -234,7 +242,7 @@ class Rates:
         return np.maximum(rates, 0)
 
     def bad_rate(self, node: int, jump: int, rate: float, t: float) -> ValueError:
-        source, target = (self.process.states[state] for state in self.process.jumps[jump])
+        source, target = (self.stages.names[state] for state in self.process.jumps[jump])
         values = self.at_nodes(np.array(node), t) | self.settings
         shown = ", ".join(f"{name} = {value:g}" for name, value in values.items() if name != NEIGHBOURS)
         message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '

@@ -21,10 +21,10 @@ class Border(NamedTuple):
 class Linearised:
     """The Jacobian at y among the `free` entries, on vectors in units of `scale`, where it is nearly symmetric.
 
-    Each density's sum is conserved. Here that direction decays at the system's `rate` instead.
+    Each density's sum is conserved. Here that direction has the rate -`decay` instead, by default the system's.
     """
 
-    def __init__(self, field: Autonomous, y: np.ndarray, free: np.ndarray) -> None:
+    def __init__(self, field: Autonomous, y: np.ndarray, free: np.ndarray, decay: float | None = None) -> None:
         self.field = field
         self.y = y
         self.free = free
@@ -32,7 +32,7 @@ class Linearised:
         self.scale = np.sqrt(self.own + _FLOOR)
         self.rounding = 1e-15 * field.rate * np.sqrt(self.own.sum())
         self._density = field.density[free]
-        self._decay = field.rate * self.own / self.scale
+        self._decay = (decay or field.rate) * self.own / self.scale
         self._among: np.ndarray | slice = free if len(free) < len(y) else slice(None)
         self._direction = np.zeros(len(y))
         self._change = np.empty(len(y))

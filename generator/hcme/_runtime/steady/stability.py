@@ -51,12 +51,13 @@ def stability(field: Autonomous, y: np.ndarray, precision: float = 1e-6, near: S
     growth = float(fastest.rate.real)
     frequency = float(abs(fastest.rate.imag))
     definite = bool((nodes.max(axis=1) > 1 - 1e-9).all())
+    mode = field.rates.stages.merged(fastest.nodes)
     return Stability(
         y=y,
         growth=growth,
         frequency=frequency if frequency > 1e-6 * field.rate else 0.0,
         sign=int(np.sign(growth)) if abs(growth) > 2 * NEUTRAL * field.rate else 0,
-        mode=fastest.nodes / (np.abs(fastest.nodes).max() or 1),
+        mode=mode / (np.abs(mode).max() or 1),
         frozen=frozen,
         isolated=bool(abs(inner.rate) > NEUTRAL * field.rate) if inner else definite,
         inner=inner,
@@ -74,6 +75,11 @@ def _by_jacobian(field: Autonomous, y: np.ndarray, free: np.ndarray, precision: 
             known = linear.scaled(guess.vector)
             start = 0.1 * start + known / (np.linalg.norm(known) or 1)
     rate, own = rightmost(linear, start, precision, guess.rate if guess else None)
+    decay = field.rate
+    while abs(rate + decay) < 1e-3 * decay:
+        # That may be the direction that changes the sums of densities, which must make way for the physical ones.
+        decay *= 4
+        rate, own = rightmost(Linearised(field, y, linear.free, decay), start, precision, None)
     vector = np.zeros(len(y))
     vector[free] = (own / own[np.abs(own).argmax()]).real * linear.scale
     nodes = field.marginals(vector)

@@ -32,11 +32,15 @@ class Split(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """A perturbation with the complex `rate`. It changes the probabilities [node, state] by `nodes`."""
+    """A perturbation with the complex `rate`. It changes the probabilities [node, state] by `nodes`.
+
+    If it is one of vanishing entries, it lives on those that are `active`.
+    """
 
     rate: complex
     nodes: np.ndarray
     vector: np.ndarray
+    active: np.ndarray | None = None
 
 
 def split(field: Autonomous, y: np.ndarray) -> Split:
@@ -127,11 +131,15 @@ def fastest_seed(field: Autonomous, state: Split, active: np.ndarray, precision:
 
     z = stirred(field, y, 1e-6)
     z = np.where(vanishing, z / z[active].max(), y)
+    if guess and not np.array_equal(np.asarray(guess.active), active):
+        guess = None
     if guess:
         z = np.where(active, guess.vector + 1e-4 * z, np.where(live, z, guess.vector))
     leg = (100 if guess else 40) / field.rate
     growth = np.inf
     first = field.work
+    # At a threshold the spent entries pile up, and slow the growth by about this much.
+    least_doubt = (3e-7 if len(spent) else NEUTRAL) * field.rate
     while True:
         z[vanishing] = np.maximum(z[vanishing] / z[active].max(), 0)
         if len(spent) and growth < np.inf:
@@ -149,12 +157,12 @@ def fastest_seed(field: Autonomous, state: Split, active: np.ndarray, precision:
         leg *= 1.2 if len(spent) and ahead < 0.1 * doubt else 2
         # Where two rates coincide the shape settles only as 1 / t, and more digits are not worth that.
         effort = max((field.work - first) / 2000, 1)
-        if doubt < max(precision, min(precision * effort**4, 1e-4)) * abs(growth) + NEUTRAL * field.rate:
+        if doubt < max(precision, min(precision * effort**4, 1e-4)) * abs(growth) + least_doubt:
             break
         if field.work - first > _PATIENCE or leg * field.rate > 1e9:
             _report_doubt(growth, doubt, field.rate)
             break
-    return Mode(growth, _at_nodes(field, y, z * counted, field(z * scale) * vanishing), z)
+    return Mode(growth, _at_nodes(field, y, z * counted, field(z * scale) * vanishing), z, active)
 
 
 def _report_doubt(growth: float, doubt: float, rate: float) -> None:
