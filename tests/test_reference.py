@@ -56,7 +56,11 @@ def test_case(cli, case, backend):
         extra = case.get("node_data", {})
         rows = [[node, *start, *more] for node, start, *more in zip(case["nodes"], case["init"], *extra.values())]
         edges = [["source", "target", "weight"], *case.get("edges", ())]
-        words += ["--graph", write_groups(case) if "groups" in case else write("graph.csv", edges)]
+        if "ensemble" in case:
+            Path("ensemble.toml").write_text(case["ensemble"])
+            words += ["--ensemble", "ensemble.toml"]
+        else:
+            words += ["--graph", write_groups(case) if "groups" in case else write("graph.csv", edges)]
         words += ["--node-data", write("start.csv", [["node", *states, *extra], *rows])]
     times = ",".join(map(str, case["times"]))
     done = cli(f"run {model} --backend {backend} --rtol 1e-9 --atol 1e-12 --times {times} --nodes out.csv", *words)

@@ -14,6 +14,9 @@ for study in (
     "degrees",
     "groups",
     "transitions",
+    "layered",
+    "choices",
+    "school",
 ):
     start = time.perf_counter()
     runpy.run_path(str(Path(__file__).with_name(f"{study}.py")))

@@ -21,6 +21,7 @@ __all__ = [
     "Thresholds",
     "compare",
     "derive",
+    "ensemble",
     "exact",
     "fit",
     "generate",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from ._emit.derivation import Derivation
     from ._fit.interface import fit
     from ._fit.results import Fit
+    from ._graphs.ensembles import ensemble
     from ._graphs.load import graph
     from ._model.files import load_model as model
     from ._model.model import Model
@@ -75,6 +77,7 @@ _HOMES = {
     "Thresholds": "_steady.results:Thresholds",
     "compare": "_truth.compare:compare",
     "derive": "_driver:derive",
+    "ensemble": "_graphs.ensembles:ensemble",
     "exact": "_truth.exact:exact",
     "fit": "_fit.interface:fit",
     "generate": "_driver:generate",

@@ -25,19 +25,22 @@ import numpy as np
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._build.modules import BACKEND_OF
-from ._graphs.ensembles import read_ensemble
+from ._graphs.ensembles import read_ensemble, with_ensemble_names
 from ._graphs.shapes import read_shape
 from ._model.definition import Definition
 from ._model.files import ModelLike, define
 from ._names import unknown
-from ._notices import notify
+from ._notices import notify, unheard
 from ._sets.census import census, check_average_fits
 from ._sets.degrees import Degrees, check_classes_fit, class_odes
+from ._sets.ensemble import Ensemble
+from ._sets.ensemble_sizes import check_ensemble_fits
 from ._sets.hub_rules import check_hubs
 from ._sets.method import Method, check_degree
 from ._sets.network import Graph
 from ._sets.subsets import level_for_groups
 from ._sets.trees import Tree
+from ._sets.views import Views
 from ._text import check_writable, replacing, write_text
 
 if TYPE_CHECKING:
@@ -62,14 +65,18 @@ def choose_method(
     shape = read_shape(shape)
     plain = closure != "cavity" and shape == "chain" and local == "full"
     group_levels = () if not plain else (1, 2) if level is None else (level,)
-    closure = closure if closure is not None else "conditional" if loops else "cavity"
+    over = read_ensemble(ensemble)
+    layered = over if isinstance(over, Ensemble) else None
+    closure = closure if closure is not None else "conditional" if loops or (layered and layered.grouped) else "cavity"
     if isinstance(shape, Tree):
         if level not in (None, shape.height(0)):
             raise ValueError(f"the shape has depth {shape.height(0)}, which is its level; leave out the level {level}")
         level = shape.height(0)
-    over = read_ensemble(ensemble)
-    degree, degrees = (None, over) if isinstance(over, Degrees) else (over, None)
-    return Method(closure, 2 if level is None else level, shape, local, degree, degrees, bool(loops), group_levels)
+    degree = over if isinstance(over, int) else None
+    degrees = over if isinstance(over, Degrees) else None
+    return Method(
+        closure, 2 if level is None else level, shape, local, degree, degrees, bool(loops), group_levels, layered
+    )
 
 
 def suited(model: Definition, method: Method, level: int | None) -> Method:
@@ -125,8 +132,8 @@ def generate(
     local
         "full", or "star" to keep level 2's local sets at a higher level.
     ensemble
-        Average over random graphs: text such as "regular:3" or "er:3", {degree: share}, or a graph whose degrees
-        are taken.
+        Average over random graphs: text such as "regular:3" or "er:3", {degree: share}, a graph whose degrees
+        are taken, an ensemble file, or what `ensemble` gives.
     backend
         "cython", the default if there is a C compiler, or "numpy".
     output
@@ -147,7 +154,7 @@ def generate(
     method = choose_method(closure, level, shape, local, ensemble, loops)
     if backend not in (None, *BACKENDS):
         raise ValueError(unknown("back end", backend, BACKENDS))
-    defined = define(model)
+    defined = with_ensemble_names(define(model), method.over)
     method = suited(defined, method, level)
     check_form(bare, linked)
     if bare:
@@ -262,7 +269,13 @@ def check_form(bare: bool, linked: bool) -> None:
 
 def check_method(model: Definition, method: Method) -> None:
     _check_neighbours(model, method)
-    if method.degrees:
+    if method.layered:
+        # With names, the size is known only when they have their values.
+        if not method.layered.names:
+            with unheard():
+                views = Views(method.layered, model, {})
+            check_ensemble_fits(views, model.q, model.jump_count, method.level, method.closure == "cavity")
+    elif method.degrees:
         check_classes_fit(method.degrees, model.q, model.jump_count, method.level, method.closure == "cavity", False)
     elif method.degree is not None:
         check_average_fits(method, method.degree, model.q, model.jump_count)
@@ -364,6 +377,9 @@ def command_line(model: ModelLike, method: Method, shape: Any, path: Path, *flag
         defaults["closure"] = None
     if not method.average and len(method.group_levels) > 1:
         defaults["level"] = method.level
+    drawn = method.layered.title.split(" --draw ") if method.layered else [options["ensemble"]]
+    options["ensemble"] = drawn[0]
+    flags = (*(word for each in drawn[1:] for word in ("--draw", each)), *flags)
     words = [word for key, value in options.items() if value != defaults[key] for word in (f"--{key}", str(value))]
     name = Path(model).name if isinstance(model, str | os.PathLike) else "MODEL.toml"
     return shlex.join(["hcme", "generate", name, *words, *flags, "-o", path.name])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._driver import generate, system_of
+from ._graphs.ensembles import read_ensemble, with_ensemble_names
 from ._graphs.load import graph as load_graph
 from ._graphs.objects import settings_by_label
 from ._model.definition import Definition
@@ -20,7 +21,7 @@ from ._sets.groups import GroupList
 from ._sets.network import EdgeList
 from ._starts import with_start
 
-# Text such as "regular:3"; {degree: share}; or a graph, whose degrees are taken.
+# Text such as "regular:3"; {degree: share}; a graph, whose degrees are taken; a file; or what `ensemble` gives.
 EnsembleLike = str | Mapping[int, float] | object
 # "chain", "regular", a file or a tree.
 ShapeLike = str | os.PathLike[str] | object
@@ -80,10 +81,12 @@ def set_up(
     """Generate the module and lay it out. The start may use the `open_names`, which get their values later."""
     for name in options.keys() - Options.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {name!r}")
-    ensemble = options.get("ensemble")
-    check_one_of(graph, ensemble)
+    check_one_of(graph, options.get("ensemble"))
+    over = read_ensemble(options.get("ensemble"))
+    ensemble = f"regular:{over}" if isinstance(over, int) else over
     settings = settings_by_label(parameters)
-    defined, init = with_start(define(model), init, [*settings, *open_names])
+    defined = with_ensemble_names(define(model), over, settings)
+    defined, init = with_start(defined, init, [*settings, *open_names])
     module = generate(
         defined,
         closure=options.get("closure"),

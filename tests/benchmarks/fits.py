@@ -31,7 +31,11 @@ def _new_cases(result, rng):
 
 
 def _nodes(result, rng):
-    rows = [(TIMES[row], node, "SIR"[result.marginals[row, node].argmax()]) for row in (2, 5, 9) for node in range(0, 1000, 3)]
+    rows = [
+        (TIMES[row], node, "SIR"[result.marginals[row, node].argmax()])
+        for row in (2, 5, 9)
+        for node in range(0, 1000, 3)
+    ]
     return pd.DataFrame(rows, columns=["t", "node", "state"]), {}
 
 
@@ -78,7 +82,13 @@ def fit_times():
 
     def edge_based(x):
         infected = EoN.EBCM_uniform_introduction(
-            763, lambda u: np.exp(10 * (u - 1)), lambda u: 10 * np.exp(10 * (u - 1)), *np.exp(x), 0.0013, tmax=14, tcount=15
+            763,
+            lambda u: np.exp(10 * (u - 1)),
+            lambda u: 10 * np.exp(10 * (u - 1)),
+            *np.exp(x),
+            0.0013,
+            tmax=14,
+            tcount=15,
         )[2]
         return infected[1:] - IN_BED
 
@@ -90,4 +100,9 @@ def fit_times():
     edges = hcme.graph(CLUSTERED, seed=1)
     graph = nx.Graph(zip(edges.sources.tolist(), edges.targets.tolist()))
     one, _ = timed(EoN.SIR_pair_based, graph, 0.45, 0.5, rho=0.01, tmax=14, tcount=15)
-    yield f"One solve of EoN's `SIR_pair_based` on `{CLUSTERED}`, of the dozens that SciPy needs", f"{one:.0f} s", "", True
+    yield (
+        f"One solve of EoN's `SIR_pair_based` on `{CLUSTERED}`, of the dozens that SciPy needs",
+        f"{one:.0f} s",
+        "",
+        True,
+    )

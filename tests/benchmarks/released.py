@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from functools import cache
 from pathlib import Path
 
@@ -110,3 +111,22 @@ def small_solve():
     beside_release(set_up, "pass", rounds=1)
     measured = beside_release(set_up, "system.solve(y, times)")
     yield _row("A whole solve of SIS, conditional level 2, `powerlaw:2.5,2,20`, to t = 20", *measured, 2)
+
+
+def branch():
+    line = "steady sis --graph er:2000,3 --closure conditional --init I --set mu=1"
+    seconds = []
+    for environment in (released_environment(), os.environ):
+        for words in (line.replace("2000", "20"), f"{line} --vary beta=1:0.6"):
+            start = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "hcme", *words.split()], env=environment, capture_output=True, check=True
+            )
+        seconds.append(time.perf_counter() - start)
+    measured = f"{seconds[1]:.1f} s against {seconds[0]:.1f}: {seconds[0] / seconds[1]:.2f} ×"
+    yield (
+        f"The endemic branch of SIS on `er:2000,3`, beside `{RELEASE}`",
+        measured,
+        "≥ 3 ×",
+        seconds[0] >= 3 * seconds[1],
+    )

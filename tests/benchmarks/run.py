@@ -1,4 +1,4 @@
-"""Measure every figure of docs/performance.md and print its table: python tests/benchmarks/run.py [GROUP …] [FILE …]"""
+"""Measure the figures of docs/performance.md, beside their targets: python tests/benchmarks/run.py [GROUP …] [FILE …]"""
 
 import sys
 import tempfile
@@ -12,8 +12,12 @@ import networkx as nx
 import numpy as np
 from averages import degrees, effective_degree
 from everyday import new_parameters, reading, sharing
+from fits import coverage, fit_times
+from gradients import against_jax, all_derivatives, choices
+from layered import layered, layered_scaling
 from measuring import command, process, timed, typical
 from networks import copies, loops_accuracy, loops_set_up, search, stabilised, watts
+from released import branch, right_hand_sides, small_solve
 from states import critical, thresholds
 
 SIS = {"beta": 0.4, "mu": 0.4}
@@ -29,14 +33,11 @@ def kernel():
         "≤ 6 copies",
         rhs <= 6 * copy,
     )
-    calls, inner = [], system._rhs
-    system._rhs = lambda *arguments: calls.append(timed(inner, *arguments)[0])
-    solves = []
-    for _ in range(3):
-        calls.clear()
-        solves.append((timed(system.solve, system.initial("up"), np.linspace(0, 20, 41))[0], sum(calls)))
-    whole, within = sorted(solves)[1]
-    measured = f"{whole:.1f} s, {whole / within:.2f} × its {len(calls)} right-hand sides"
+    steps = []
+    system.solve(system.initial("up"), [20], progress=steps.append)
+    (whole,) = typical(lambda: system.solve(system.initial("up"), np.linspace(0, 20, 41)), rounds=3)
+    within = 6 * len(steps) * rhs
+    measured = f"{whole:.1f} s, {whole / within:.2f} × its {6 * len(steps)} right-hand sides"
     yield "Its whole solve to t = 20", measured, "≤ 2.5 ×", whole <= 2.5 * within
 
 
@@ -212,7 +213,8 @@ def hubs():
 
 GROUPS = [kernel, pair_approximation, accuracy, scale, start_up, simulation, ensembles, levels, hubs]
 GROUPS += [reading, new_parameters, sharing, effective_degree, degrees, copies, loops_set_up, watts, stabilised, search]
-GROUPS += [loops_accuracy, thresholds, critical]
+GROUPS += [loops_accuracy, thresholds, critical, right_hand_sides, small_solve, branch, against_jax, all_derivatives]
+GROUPS += [choices, fit_times, coverage, layered, layered_scaling]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -29,7 +29,7 @@ def models(name: str | None) -> None:
 
 
 @click.command()
-@shared.group(shared.model, shared.method, shared.ensemble)
+@shared.group(shared.model, shared.method, shared.ensemble, shared.draw)
 @click.option(
     "--hubs", type=click.Choice(["counted", "independent"]), help="counted adds the equations of counted hubs."
 )
@@ -44,13 +44,12 @@ def models(name: str | None) -> None:
 def derive(**options: Any) -> None:
     """Derive the equations, and print them as a document."""
     from .._driver import derive
-    from .inputs import read_model
+    from .inputs import open_ensemble, read_model
     from .report import check_outputs
 
     check_outputs(options)
-    derivation = derive(
-        read_model(options["model"]), **given(options, *METHOD, "degree", "expand", "unclosed", "hubs", "adjoint")
-    )
+    model = open_ensemble(read_model(options["model"]), options, needs_values=False)
+    derivation = derive(model, **given(options, *METHOD, "degree", "expand", "unclosed", "hubs", "adjoint"))
     if options["output"]:
         derivation.write(options["output"], fragment=options["fragment"])
     else:
@@ -58,7 +57,7 @@ def derive(**options: Any) -> None:
 
 
 @click.command()
-@shared.group(shared.model, shared.method, shared.ensemble, shared.backend)
+@shared.group(shared.model, shared.method, shared.ensemble, shared.draw, shared.backend)
 @click.option("--bare", is_flag=True, help="Only an ensemble's ODEs and their Jacobian, as .py, .c or .m.")
 @click.option("--linked", is_flag=True, help="A short module, which imports the runtime from hcme.")
 @click.option(
@@ -67,9 +66,9 @@ def derive(**options: Any) -> None:
 def generate(**options: Any) -> None:
     """Write the equations as a standalone module."""
     from .._driver import check_form, choose_method, command_line, suited, write_bare, write_module
-    from .inputs import read_model
+    from .inputs import open_ensemble, read_model
 
-    model = read_model(options["model"])
+    model = open_ensemble(read_model(options["model"]), options, needs_values=False)
     method = suited(model, choose_method(**given(options, *METHOD)), options["level"])
     check_form(options["bare"], options["linked"])
     kind = "loops" if method.loops else "cme" if method.closure == "cavity" else method.closure
@@ -93,15 +92,17 @@ def info(**options: Any) -> None:
     from .._report.overview import overview_of_average, overview_on_graph
     from .._sets.hub_rules import check_hubs
     from .._truth.setting import rates_on
-    from .inputs import read_graph, read_model
+    from .inputs import assignments, number, open_ensemble, read_graph, read_model
 
     module = open_module(options)
-    model = define_text(module.MODEL) if module else read_model(options["model"])
+    model = open_ensemble(define_text(module.MODEL) if module else read_model(options["model"]), options)
     method = suited(model, choose_method(**given(options, *METHOD)), options["level"])
     check_method(model, method)
     if (graph := read_graph(model, options)) is None:
         check_hubs(options["hubs"], method.level, True)
-        click.echo("\n".join(overview_of_average(model, method)))
+        settings = assignments(options["settings"], "--set", "NAME=VALUE")
+        values = {name: float(number(text, f"--set {name}")) for name, text in settings.items()}
+        click.echo("\n".join(overview_of_average(model, method, model.defaults | values)))
         return
     rates, limits = rates_on(model, graph, None), (options["max_degree"], options["hubs"])
     method = replace(method, group_levels=options.get("group_levels", method.group_levels))

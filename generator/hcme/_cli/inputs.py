@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._build.modules import BACKEND_OF
-from .._graphs.ensembles import read_ensemble
+from .._graphs.ensembles import ensemble, read_ensemble, with_ensemble_names
 from .._graphs.load import graph as load_graph
 from .._graphs.node_tables import find_node, read_node_table
 from .._graphs.random_graphs import is_random
@@ -24,6 +24,8 @@ from .._runtime.degree_system import DegreeClasses
 from .._runtime.integration.stepper import check_times
 from .._runtime.start import start_table
 from .._sets.degrees import Degrees
+from .._sets.ensemble import Ensemble
+from .._sets.network import EdgeList
 from .._setup import check_one_of
 from .._starts import with_start
 from .._truth.setting import rates_on
@@ -100,20 +102,44 @@ def read_graph(model: Definition, options: dict[str, Any]) -> Any:
             raise ValueError("give --directed or --undirected, not both")
         directed = False if options["undirected"] else options["directed"] or None
         given = {name: options[name] for name in ("seed", "weights", "encoding", "columns", "groups")}
-        graph = load_graph(options["graph"], model=model, directed=directed, **given)
+        graph = load_graph(options["graph"], model=model, directed=directed, draw=drawn_quantities(options), **given)
         if not is_random(options["graph"]):
             notify(f"read {options['graph']}: {summary(graph, model.edge)}")
         return graph
-    by_degree = isinstance(ensemble := read_ensemble(options["ensemble"]), Degrees)
-    if by_degree:
-        options["ensemble"] = ensemble
+    by_label = not isinstance(read_ensemble(options["ensemble"]), int)
     for name in ("init_node", "node_data", "weights", "directed", "columns", "groups"):
-        if options[name] and not (by_degree and name in ("init_node", "node_data")):
+        if options[name] and not (by_label and name in ("init_node", "node_data")):
             raise ValueError(
                 f"--{name.replace('_', '-')} breaks the symmetry of the ensemble, which is an average only while all "
-                "nodes and edges are alike; use a graph such as --graph rrg:1000,3"
+                "nodes and edges are alike; use a graph such as --graph rrg:1000,3, or an ensemble file with types"
             )
     return None
+
+
+def drawn_quantities(options: Given) -> dict[str, str]:
+    return assignments(options["draw"], "--draw", "NAME=VALUE:SHARE,…")
+
+
+def open_ensemble(model: Definition, options: Given, needs_values: bool = True) -> Definition:
+    """Read the ensemble once, with its drawn values, into the options. Gives the model with the ensemble's names."""
+    if options.get("ensemble") is None:
+        if options["draw"] and "graph" not in options:
+            raise ValueError("--draw needs an ensemble here; on a graph, give it to hcme run")
+        return model
+    draws = drawn_quantities(options)
+    if options.get("weights") == "pm1":
+        draws = {"weight": "-1,1"} | draws
+        options["weights"] = None
+    over = ensemble(options["ensemble"], draw=draws) if draws else read_ensemble(options["ensemble"])
+    options["draw"] = ()
+    if not isinstance(over, int):
+        options["ensemble"] = over
+    return with_ensemble_names(model, over, _named(options, "settings", "vary") if needs_values else None)
+
+
+def _named(options: Given, *keys: str) -> list[str]:
+    """The names that those options give a value."""
+    return [item.partition("=")[0].strip() for key in keys for item in options.get(key, ())]
 
 
 def note_clustering(graph: Any, options: dict[str, Any]) -> None:
@@ -151,7 +177,7 @@ def note_extinction(model: Definition, graph: Any, setting: dict[str, Any], opti
 
 def _setting_words(options: dict[str, Any]) -> list[str]:
     """The options that were given for the graph, the start, the times and the hubs, as they are typed."""
-    names = ["graph", "directed", "undirected", "groups", "columns", "weights", "seed", "encoding", "settings"]
+    names = ["graph", "directed", "undirected", "groups", "columns", "weights", "draw", "seed", "encoding", "settings"]
     words = []
     for name in [*names, "init", "init_node", "node_data", "times", "max_degree", "hubs"]:
         flag = "--set" if name == "settings" else "--" + name.replace("_", "-")
@@ -165,6 +191,9 @@ def read_setting(model: Definition, graph: Any, init: Start, options: dict[str, 
     """The arguments init, exceptions, parameters and, if the command has them, times."""
     if isinstance(options.get("ensemble"), Degrees):
         graph = DegreeClasses(options["ensemble"])
+    typed = isinstance(options.get("ensemble"), Ensemble)
+    if typed:
+        graph = EdgeList([each.name for each in options["ensemble"].types], np.empty(0), np.empty(0))
     given = assignments(options["settings"], "--set", "NAME=VALUE")
     defaults = model.defaults
     for name in given:
@@ -185,6 +214,10 @@ def read_setting(model: Definition, graph: Any, init: Start, options: dict[str, 
         read += [f"{name} of {len(column):,}" for name, column in table.quantities.items()]
         notify(f"read {options['node_data']}: {', '.join(read) or 'nothing of any'} node(s)")
         for name, column in table.quantities.items():
+            if typed and name not in parameters:
+                # The other types keep what the ensemble gives them.
+                parameters[name] = column
+                continue
             base = graph.node_data.get(name, np.full(len(labels), np.nan))
             base = np.where(np.isnan(base), parameters.get(name, defaults[name]), base)
             parameters[name] = [column.get(label, value) for label, value in zip(graph.labels, base.tolist())]
@@ -210,5 +243,4 @@ def read_start(model: Definition, options: Given) -> tuple[Definition, Start]:
         if state not in model.states:
             raise ValueError(unknown("state", state, model.states))
         chances[state] = float(number(chance, "--init")) if _PLAIN.fullmatch(chance) else chance
-    named = [item.partition("=")[0].strip() for name in ("settings", "vary", "free") for item in options.get(name, ())]
-    return with_start(model, chances, named)
+    return with_start(model, chances, _named(options, "settings", "vary", "free"))

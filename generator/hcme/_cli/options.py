@@ -24,9 +24,11 @@ def group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 model = click.argument("model")
 ensemble = option(
     "--ensemble",
-    metavar="KIND:…",
-    help="Average over random graphs: regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7 or degrees:FILE.",
+    metavar="KIND:…|FILE.toml",
+    help="Average over random graphs: regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7, degrees:FILE, "
+    "hyper-regular:n,K, hyper-er:n,c or ksat:K,alpha; or a file with types and layers.",
 )
+draw = option("--draw", metavar="NAME=1:0.8,-1:0.2", multiple=True, help="Draw a quantity: values, or values:shares.")
 method = group(
     option(
         "--closure",
@@ -54,6 +56,7 @@ start = group(
     option("--groups", is_flag=True, help="The text file has a group on each line, or a row for each member."),
     option("--columns", metavar="_,source,target,…", help="What the columns of an edge list are; _ skips one."),
     option("--weights", type=click.Choice(["pm1", "count"]), help="Draw them as ±1, or count each edge's rows."),
+    draw,
     option("--seed", type=int, default=0, show_default=True, help="For random graphs, weights and simulations."),
     option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode, such as cp1250."),
     option("--set", "settings", metavar="NAME=VALUE", multiple=True, help="A parameter, or a quantity's default."),

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict[str, Any]]:
     """The model, the graph and the setting, with the outputs checked first."""
-    from .inputs import read_graph, read_model, read_setting, read_start
+    from .inputs import open_ensemble, read_graph, read_model, read_setting, read_start
     from .report import check_outputs
 
     check_outputs(options)
-    model, init = read_start(model or read_model(options["model"]), options)
+    model, init = read_start(open_ensemble(model or read_model(options["model"]), options), options)
     graph = read_graph(model, options)
     return model, graph, read_setting(model, graph, init, options)
 
@@ -41,8 +41,10 @@ def open_module(options: dict[str, Any]) -> Any:
         value = choose_method(ensemble=value).ensemble if name == "ensemble" else value
         if value != fixed[name]:
             raise ValueError(f"{path} was generated with {name} = {fixed[name]}; generate another for --{name} {value}")
+    if options["draw"] and fixed["ensemble"]:
+        raise ValueError(f"{path} was generated for one ensemble; generate another with --draw")
     if options["graph"] and fixed["ensemble"]:
-        raise ValueError(f"{path} is the average over {fixed['ensemble']}, so it takes no --graph")
+        raise ValueError(f"{path} is the average over {fixed['ensemble']:.60}, so it takes no --graph")
     options.update(fixed)
     return module
 
@@ -187,7 +189,7 @@ def sweep(**options: Any) -> int:
     from .._graphs.random_graphs import is_random
     from .._report.output import column_lines, write_lines
     from .._sweep.grid import sweep
-    from .inputs import assignments, values
+    from .inputs import assignments, drawn_quantities, values
     from .report import progress_bar
 
     model, graph, setting = _prepare(options)
@@ -198,7 +200,7 @@ def sweep(**options: Any) -> int:
     chosen = given(options, *names, "max_degree", "hubs", "backend")
     with progress_bar() as progress:
         source = options["graph"] if is_random(options["graph"]) else graph
-        done = sweep(model, source, vary=vary, **setting, **chosen, progress=progress)
+        done = sweep(model, source, vary=vary, draw=drawn_quantities(options), **setting, **chosen, progress=progress)
     write_lines(options["output"], column_lines(done.means))
     if options["plot"] and len(done.means["t"]):
         done.plot(options["plot"])

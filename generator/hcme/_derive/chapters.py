@@ -21,7 +21,7 @@ class Closure:
 class Chapter:
     """`placed` is the set as it is drawn, if it is small enough to draw, and `names` has LaTeX for its nodes.
 
-    The sets are of the `kind` "trees", "subsets" or "counted".
+    The sets are of the `kind` "trees", "subsets", "counted" or "layered".
     """
 
     frozen: bool
@@ -34,4 +34,4 @@ class Chapter:
     @property
     def title(self) -> str:
         kind = "Cavity equation" if self.frozen else "Local equation"
-        return {"trees": kind, "subsets": "Master equation of a set", "counted": f"{kind} of a counted hub"}[self.kind]
+        return {"subsets": "Master equation of a set", "counted": f"{kind} of a counted hub"}.get(self.kind, kind)

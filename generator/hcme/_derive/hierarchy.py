@@ -19,6 +19,7 @@ from .counted import counted_chapters
 from .dynamics import Dynamics
 from .expanded import Expansion
 from .general import general_chapter, unclosed_chapter
+from .layered import layered_chapters
 from .notation import Glyph, Style, name_tex, styled
 from .pooled import pooled_chapter
 from .rules import counted_rate_equations, definition_equations, observable_equations, rate_equations
@@ -58,6 +59,8 @@ def derive_equations(
 ) -> Equations:
     if (method.loops or counted) and (expand or unclosed or (method.loops and degree is not None)):
         raise ValueError("the sets of --loops and of counted hubs depend on the graph, so they have one general form")
+    if method.layered and (expand or unclosed):
+        raise ValueError("an average with types or layers has one general form; for each ODE, use hcme generate --bare")
     model, reduced = dynamics.model, method.degree is not None
     if degree is None:
         degree = method.degree if reduced or not isinstance(method.shape, Tree) else max(method.shape.degree, 3)
@@ -69,7 +72,11 @@ def derive_equations(
     with styled(style := Style(model.symbols)):
         rules = [definition_equations(model), rate_equations(model)]
         size, letter = (Glyph("k"), "r_{k}") if method.degrees else (sympy.S(degree), "r")
-        rules.append(counted_rate_equations(model, size, letter) if method.average and form == "compact" else [])
+        rules.append(
+            counted_rate_equations(model, size, letter)
+            if method.average and not method.layered and form == "compact"
+            else []
+        )
         rules.append(observable_equations(model))
         chapters, named, numbers = _chapters(dynamics, method, degree, form)
         chapters += counted_chapters(method.closure == "cavity") if counted else []
@@ -81,6 +88,8 @@ def derive_equations(
 def _chapters(
     dynamics: Dynamics, method: Method, degree: int | None, form: str
 ) -> tuple[list[Chapter], bool, dict[Walk, int]]:
+    if method.layered:
+        return layered_chapters(method.level, method.closure == "cavity"), False, {}
     if method.loops:
         return [subset_chapter()], False, {}
     if form == "unclosed" and isinstance(method.shape, Tree):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
 import numpy as np
 import sympy
@@ -56,6 +55,14 @@ def _by_target(parts: Sequence[Part]) -> dict[int, list[tuple]]:
     return found
 
 
+def check_size(size: float, cases: int) -> None:
+    if size > MAX_ODES or cases > MAX_CASES:
+        raise ValueError(
+            f"this average has {in_words(size)} ODEs{f' over {in_words(cases)} counts' if cases else ''}, and up to "
+            f"{MAX_ODES:,} are written out; use the ordinary module (hcme generate without --bare)"
+        )
+
+
 def _average_terms(dynamics: Dynamics, method: Method) -> AverageTerms:
     q, cavity = dynamics.q, method.closure == "cavity"
     if not method.average:
@@ -66,11 +73,7 @@ def _average_terms(dynamics: Dynamics, method: Method) -> AverageTerms:
     else:
         size = sum(each.orbits for each in census(method, degrees[0], q))
     cases = sum(cell_count(q, degree) for degree in degrees) if method.level == 1 and dynamics.nonlinear else 0
-    if size > MAX_ODES or cases > MAX_CASES:
-        raise ValueError(
-            f"this average has {in_words(size)} ODEs{f' over {in_words(cases)} counts' if cases else ''}, and up to "
-            f"{MAX_ODES:,} are written out; use the ordinary module (hcme generate without --bare)"
-        )
+    check_size(size, cases)
     if method.degrees:
         return DegreeTerms(q, method.degrees, method.level, cavity)
     return RegularTerms(q, RegularTree(method.hierarchy(), degrees[0]).reduced(), degrees[0])
@@ -83,13 +86,12 @@ class WrittenOut:
     """
 
     def __init__(self, dynamics: Dynamics, method: Method, guarded: bool) -> None:
-        self.dynamics, self.guarded, self.terms = dynamics, guarded, (terms := _average_terms(dynamics, method))
-        terms.mix(bool(dynamics.nonlinear))
+        self.dynamics = dynamics
+        self.guarded = guarded
+        self.terms = terms = self._list_terms(method)
         self.states = tuple(dynamics.model.states)
         self.lines: list[Line] = []
         self._taken = {*dynamics.model.defaults, "t"}
-        self._shares = list(map(exact, method.degrees.shares)) if method.degrees else [sympy.S.One]
-        self._cases = _by_target([(rows, node, *np.moveaxis(counts, -1, 0)) for rows, node, counts in terms.cases])
         self._constants = _by_target(terms.constants)
         self._marginals = _by_target(terms.marginals)
         self._totals = _by_target(terms.totals)
@@ -118,6 +120,14 @@ class WrittenOut:
                 self.changes.append(self.observed[name])
                 self.observed[name] = self.variables[-1]
 
+    def _list_terms(self, method: Method) -> AverageTerms:
+        """Also notes each node's share, and for each row of true rates its node and its counts."""
+        terms = _average_terms(self.dynamics, method)
+        terms.mix(bool(self.dynamics.nonlinear))
+        self._shares = list(map(exact, method.degrees.shares)) if method.degrees else [sympy.S.One]
+        self._cases = _by_target([(rows, node, *np.moveaxis(counts, -1, 0)) for rows, node, counts in terms.cases])
+        return terms
+
     def start(self, chances: list[sympy.Expr]) -> list[sympy.Expr]:
         """The variables for independent nodes with these probabilities."""
         entered = dict(zip(self.dynamics.model.stages.first, chances))
@@ -141,7 +151,7 @@ class WrittenOut:
         self._taken.add(name)
         return sympy.Symbol(name)
 
-    def _line(self, name: str, value: sympy.Expr, kind: str, place: Any = None) -> sympy.Expr:
+    def _line(self, name: str, value: sympy.Expr, kind: str, place: tuple[int, int | None] | None = None) -> sympy.Expr:
         """What has a name already, or is too short to need one, gets no line."""
         if value.is_Atom:
             return value
@@ -180,15 +190,19 @@ class WrittenOut:
         caption, number = self._captions[row]
         return self._line(f"R_{word}_given_{caption.given(number, self.states)}", value, "closed", caption.place)
 
-    def _true_rate(self, word: str, jump: int, node: int, *counts: int) -> sympy.Expr:
+    def _sums(self, node: int, counts: tuple) -> tuple[dict[sympy.Expr, sympy.Expr], str]:
+        """The sums over neighbours that have these counts of each state, and a word for the case."""
         sums = {
             SUMS[a]: sympy.Add(*(count * self._at(node, term) for count, term in zip(counts, terms) if count))
             for a, terms in enumerate(self.dynamics.summands)
         }
+        return sums, "".join(f"{state}{count}" for state, count in zip(self.states, counts))
+
+    def _true_rate(self, word: str, jump: int, node: int, *counts: object) -> sympy.Expr:
+        sums, name = self._sums(node, counts)
         value = self._at(node, sympy.S(self.dynamics.rates[jump].xreplace(sums)))
         if value.has(sympy.zoo, sympy.nan, sympy.I):
             raise ValueError(f"the rate {word} is not a finite real number if the neighbours' counts are {counts}")
-        name = "".join(f"{state}{count}" for state, count in zip(self.states, counts))
         return self._line(f"r_{word}_given_{name}", value, "true") if self.guarded else value
 
     def _marginal(self, entry: int) -> sympy.Expr:
@@ -204,11 +218,8 @@ class WrittenOut:
         if not self.guarded:
             return self._marginal(joint)
         marginal = self._line("marginal#", self._marginal(fallback), "donor")
-        return self._line(
-            f"w_{self.variables[self._marginals[joint][0][1]]}",
-            donor_weight(self._marginal(joint), marginal),
-            "donor",
-        )
+        name = f"w_{self.variables[self._marginals[joint][0][1]]}" if self._marginals[joint] else "w#"
+        return self._line(name, donor_weight(self._marginal(joint), marginal), "donor")
 
     def _quotient(self, row: int, jump: int, rates: list[sympy.Expr]) -> sympy.Expr:
         source = self.dynamics.jumps[jump][0]
@@ -266,21 +277,24 @@ class WrittenOut:
         nodes, _ = self._results(cache(lambda variable: self._change(variable, jump)), edges=False)
         return sympy.expand_mul(sympy.Add(*(nodes[:, self.dynamics.jumps[jump][1]] * self._shares)))
 
+    def _observable_terms(self, name: str, nodes: np.ndarray, pairs: np.ndarray) -> Iterator[sympy.Expr]:
+        dynamics = self.dynamics
+        for node, (share, degree) in enumerate(zip(self._shares, self.terms.degrees.tolist())):
+            for value, p in zip(dynamics.node_observables.get(name, ()), nodes[node]):
+                yield share * self._at(node, value) * p
+            for value, p in zip(dynamics.edge_observables.get(name, ()) if degree else (), pairs[node].T.ravel()):
+                yield share * degree / 2 * self._at(node, value) * p
+
     def _observed(self) -> dict[str, sympy.Expr]:
-        dynamics, (nodes, pairs) = self.dynamics, self._results(self.variables.__getitem__, edges=True)
-
-        def terms(name: str) -> Iterator[sympy.Expr]:
-            for node, (share, degree) in enumerate(zip(self._shares, self.terms.degrees.tolist())):
-                for value, p in zip(dynamics.node_observables.get(name, ()), nodes[node]):
-                    yield share * self._at(node, value) * p
-                for value, p in zip(dynamics.edge_observables.get(name, ()) if degree else (), pairs[node].T.ravel()):
-                    yield share * degree / 2 * self._at(node, value) * p
-
+        dynamics = self.dynamics
+        nodes, pairs = self._results(self.variables.__getitem__, edges=True)
         means = {
             name: sympy.Add(*(column * self._shares))
             for name, column in zip(dynamics.model.written.states, dynamics.model.stages.merged(nodes).T)
         }
-        return means | {name: sympy.Add(*terms(name)) for name in dynamics.model.observables}
+        return means | {
+            name: sympy.Add(*self._observable_terms(name, nodes, pairs)) for name in dynamics.model.observables
+        }
 
 
 def differential(value: sympy.Expr, changes: dict[sympy.Expr, sympy.Expr]) -> sympy.Expr:

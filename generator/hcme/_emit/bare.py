@@ -4,7 +4,7 @@ import re
 
 from .._derive.dynamics import Dynamics
 from .._derive.hierarchy import derive_equations
-from .._derive.written_out import WrittenOut
+from .._derive.written_ensemble import written_out
 from .._formats import VERSION
 from .._lower.bare import lower_bare
 from .._lower.names import hides_matlab_word, identifiers
@@ -20,7 +20,8 @@ _HELPERS = ("binomial", "choice", "look_up", "least", "greatest", "modulo", "sig
 def bare_source(dynamics: Dynamics, method: Method, suffix: str, stem: str, command: str) -> str:
     if suffix == ".m" and hides_matlab_word(stem):
         raise ValueError(f"a MATLAB file named {stem}.m would hide MATLAB's own {stem}; choose another name")
-    model, program = dynamics.model, WrittenOut(dynamics, method, guarded=True)
+    model = dynamics.model
+    program = written_out(dynamics, method, guarded=True)
     derived = derive_equations(dynamics, method, None, False, False)
     numbers = equation_numbers(derived)
 

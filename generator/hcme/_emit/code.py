@@ -68,6 +68,9 @@ def _in_words(dynamics: Dynamics, method: Method) -> list[str]:
 
 def _system_class(method: Method) -> tuple[str, str, dict[str, object]]:
     """The runtime's module and class for this method, and the class attributes that describe its sets."""
+    if method.layered:
+        sets = {"_level": method.level, "_cavity": method.closure == "cavity", "_ensemble": method.layered}
+        return "ensemble_system", "EnsembleSystem", sets
     if method.degrees:
         sets = {"_level": method.level, "_cavity": method.closure == "cavity", "_degrees": method.degrees}
         return "degree_system", "DegreeSystem", sets

@@ -14,7 +14,7 @@ from .._derive.dynamics import Dynamics
 from .._derive.hierarchy import Equations
 from .._derive.notation import styled
 from .._derive.ode import ODE
-from .._derive.written_out import WrittenOut
+from .._derive.written_ensemble import written_out
 from .._text import check_writable, replacing, write_text
 from . import markup
 from .formulas import lines
@@ -55,7 +55,7 @@ class Derivation:
     @cached_property
     def ode(self) -> ODE:
         """For an ensemble: each ODE, ready for subs, solve and lambdify."""
-        return ODE(WrittenOut(self._dynamics, self._derived.method, guarded=False))
+        return ODE(written_out(self._dynamics, self._derived.method, guarded=False))
 
     def __iter__(self) -> Iterator[sympy.Eq]:
         return iter(self.equations + self.closures)

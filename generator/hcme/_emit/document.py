@@ -16,6 +16,7 @@ from .._derive.notation import name_tex, styled
 from .._sets.trees import Tree
 from .blocks import Block, Verbatim, displayed, paragraph
 from .drawings import drawing
+from .ensemble_chapters import ensemble_blocks, layered_blocks
 from .formulas import tex
 from .graph_chapters import counted_blocks, subset_blocks
 
@@ -32,11 +33,14 @@ def _values(values: Mapping[str, float], upright: bool = False) -> str:
 
 def blocks(derived: Equations) -> list[Block]:
     with styled(derived.style):
-        found = [*_model(derived), *(() if derived.method.loops else _notation(derived))]
+        found = list(_model(derived))
+        if derived.method.layered:
+            found += ensemble_blocks(derived.method.layered)
+        elif not derived.method.loops:
+            found += _notation(derived)
+        writers = {"trees": _chapter, "subsets": subset_blocks, "counted": counted_blocks, "layered": layered_blocks}
         for chapter in derived.chapters:
-            found += {"trees": _chapter, "subsets": subset_blocks, "counted": counted_blocks}[chapter.kind](
-                derived, chapter
-            )
+            found += writers[chapter.kind](derived, chapter)
         if derived.form != "unclosed":
             found += _use(derived)
         if derived.adjoint:
@@ -235,6 +239,8 @@ def _closure_rule(derived: Equations, chapter: Chapter) -> str:
 def _use(derived: Equations) -> Iterator[Block]:
     yield Block("heading", "Start and results")
     read = "local sets centred on it or, failing those, next to it"
+    if derived.method.layered:
+        read = "sets that hold it, weighed by their shares"
     if derived.method.loops:
         read = "sets that hold it and the most of its star, or of its members' stars"
     yield paragraph(

@@ -21,7 +21,7 @@ from .noise import Noise
 
 # Trial values are ranked, and descended from, with this relative tolerance.
 ROUGH = 1e-4
-TRIALS_A_NAME = 8
+TRIALS_A_NAME = 5
 STARTS = 3
 # A trial whose rates are so fast that it needs more steps than this, and far more than the guess, counts as failed.
 MANY_STEPS = 400
@@ -55,15 +55,15 @@ class Equations:
             return self.data.picked({name: result[name] for name, _ in self.data.meanings.values()})
         return self.data.picked(np.asarray(result.marginals))
 
-    def jacobian(self, x: np.ndarray, rough: bool = False) -> np.ndarray:
-        """The derivatives [point, name] of those means by x."""
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        """The derivatives [point, name] of those means by x. An optimum hardly feels their errors."""
         setup = self.setup
         data = self.data
         system = self.system_at(x)
         rates = system._rates
         scales = dict(zip(self.free.names, self.free.slopes(x)))
         forward = Forward(Products(system._engine, rates, system._flows), system._problem(0, data.times[-1]), scales)
-        rtol, atol = self._tolerances(rough)
+        rtol = min(100 * self.rtol, max(ROUGH, self.rtol))
         slopes = forward.solve(
             rates.stages.entered(start_table(rates, setup.init, setup.exceptions)),
             start_slopes(rates, setup.init, setup.exceptions),
@@ -71,7 +71,7 @@ class Equations:
             [name for name, _ in data.meanings.values()] if isinstance(data, Curves) else [],
             not isinstance(data, Curves),
             # Derivatives pass through zero, where a relative tolerance would ask for needless steps.
-            (rtol, max(atol, rtol / 100)),
+            (rtol, max(self.atol, rtol / 100)),
             None,
         )
         if isinstance(data, Curves):
@@ -169,7 +169,7 @@ class Search:
                 raise _NoBetter
             losses.append(trial.loss)
             with unheard():
-                slopes = self.jacobian = np.nan_to_num(self.equations.jacobian(trial.x, rough), posinf=0, neginf=0)
+                slopes = self.jacobian = np.nan_to_num(self.equations.jacobian(trial.x), posinf=0, neginf=0)
             weighed = slopes.T / (self.noise.variance(trial.means) * scale)
             first = weighed @ (trial.means - self.noise.values) / (np.sqrt(2 * trial.loss / scale) or 1)
             values, vectors = np.linalg.eigh(weighed @ slopes - np.outer(first, first))

@@ -34,8 +34,10 @@ class Free:
         for name, bounds in given.items():
             if name not in defaults:
                 raise ValueError(unknown("parameter", name, defaults))
-            if not rates.is_single(name):
-                raise ValueError(f"{name} has values of its own in the graph or the node data, so it cannot be free")
+            if name in rates.graph.shaping:
+                raise ValueError(f"{name} shapes the ensemble, so it cannot be free; compare fits at several values")
+            if not rates.follows(name):
+                raise ValueError(f"{name} has values of its own in the graph or the data, so it cannot be free")
             guess = float(rates.settings[name])
             low, high = bounds if bounds is not None else (0 if guess > 0 else -np.inf, np.inf)
             if not low < high:
@@ -76,5 +78,5 @@ class Free:
         shares = (rng.permuted(np.tile(np.arange(count), (len(self.names), 1)), axis=1).T + 0.5) / count
         bounded = np.isfinite(self.bounds).all(axis=1)
         low = np.where(bounded, self.low, np.maximum(self.guess - 4, self.low))
-        high = np.where(bounded, self.high, np.minimum(self.guess + 3, self.high))
+        high = np.where(bounded, self.high, np.minimum(self.guess + 2, self.high))
         return low + shares * (high - low)

@@ -14,6 +14,7 @@ from .._tables.rows import TITLE_ROWS, Table, read_table
 from .contents import Contents, Request
 from .declarations import apply_declarations, take_counts
 from .headers import ALL_ENDS, LIKELY_ENDS, SURE_ENDS, is_time_or_index, named_ends
+from .layers import layer_quantities
 from .matrices import read_matrix
 from .time_stamps import check_ends, check_weights
 
@@ -31,7 +32,14 @@ def read_edge_list(request: Request, text: str) -> Contents:
         raise ValueError(f"{request.path} has a header but no edges")
     if not request.columns and not named_ends(header, SURE_ENDS):
         check_ends(table, ends)
-    columns = _quantity_columns(request, table, header, ends)
+    layer = column_of(header, "layer")
+    layers = table.cells(layer) if layer is not None and layer not in ends else []
+    layered = "layer" not in request.edge_names and any(
+        column_of(list(request.edge_names), each) is not None for each in set(layers)
+    )
+    columns = _quantity_columns(
+        request, table, ["" if layered and place == layer else cell for place, cell in enumerate(header)], ends
+    )
     hint = ". Quote a label that has a space in it, or name the columns with --columns"
     data = {name: table.numbers(column, name, hint) for name, column in columns.items()}
     for name, column in columns.items():
@@ -54,6 +62,9 @@ def read_edge_list(request: Request, text: str) -> Contents:
     found = Contents(list(labels), merged[nodes[:, 0]], merged[nodes[:, 1]], edge_data=data)
     found.weighed_by = f"column {columns['weight'] + 1}" if "weight" in columns else "'weight'"
     apply_declarations(found, table, counts, _direction_column(table, header))
+    if layered:
+        directed = np.any(found.one_way) if request.directed is None else request.directed
+        found.edge_data = layer_quantities(merged[nodes], layers, request.edge_names, bool(directed)) | found.edge_data
     return found
 
 
@@ -102,7 +113,7 @@ def _without_row_names(table: Table) -> Table:
 def _given_header(table: Table, columns: Sequence[str], names: set[str]) -> tuple[list[str], tuple[int, int], Table]:
     """The columns that --columns leaves unnamed are skipped, and so is the file's own header."""
     for name in columns:
-        if name not in ("_", "source", "target", *names):
+        if name not in ("_", "source", "target", "layer", *names):
             raise ValueError(f"--columns: {unknown('column', name, ['_', 'source', 'target', *sorted(names)])}")
     ends, width = (columns.index("source"), columns.index("target")), max(map(len, table.rows))
     if width < max(place for place, name in enumerate(columns) if name != "_") + 1:

@@ -1,28 +1,113 @@
-"""The ways to name an ensemble: a regular one by its degree, any other by its degree distribution."""
+"""The ways to name an ensemble: by a degree, by a degree distribution, or with types and layers."""
 
-import math
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._model.definition import Definition
 from .._notices import notify
 from .._sets.degrees import MAX_CLASS_DEGREE, Degrees
+from .._sets.ensemble import Ensemble, Poisson, names_in
 from .._sets.method import check_degree
 from .._sets.network import EdgeList, Graph
 from .degree_files import read_degree_file
+from .ensemble_files import Reader, described, drawn_of, short_form
 from .load import graph as load_graph
 from .objects import by_label
 
-# er:C ends where the degrees above hold less than this share of the edges.
-POISSON_TAIL = 1e-9
-_FORMS = "regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7 or degrees:FILE"
+AnyEnsemble = int | Degrees | Ensemble
+# A name that only the ensemble uses has this default in a generated module.
+FIRST_VALUE = 0.5
+_FORMS = (
+    "regular:K, er:C, powerlaw:GAMMA,MIN,MAX, degrees:1=0.3,4=0.7, degrees:FILE, hyper-regular:n,K, hyper-er:n,c, "
+    "ksat:K,alpha or FILE.toml"
+)
 
 
-def read_ensemble(given: Any) -> int | Degrees | None:
-    if given is None or isinstance(given, Degrees):
+def ensemble(source: object, *, draw: Mapping[str, object] | None = None) -> Ensemble:
+    """An ensemble with types, layers or drawn quantities, for the argument `ensemble` of the other functions.
+
+    Parameters
+    ----------
+    source
+        An ensemble file; a mapping with the same keys, in which a contact matrix may be an array or a frame; or any
+        short form, such as "regular:3", "er:c" or "ksat:3,4".
+    draw
+        {quantity: law}, for all types or layers. A law is a list of equally likely values, {value: share}, or text
+        such as "1:p,-1:1-p".
+
+    Examples
+    --------
+    >>> glass = hcme.ensemble("regular:3", draw={"weight": {1: 0.8, -1: 0.2}})
+    >>> hcme.solve("glauber", ensemble=glass, init="up", times=[0])["energy"].round(3)
+    array([-0.9])
+    """
+    found = read_ensemble(source)
+    if found is None:
+        raise ValueError(f"an ensemble is written {_FORMS}")
+    if not isinstance(found, Ensemble):
+        found = _one_layer(
+            f"regular:{found}" if isinstance(found, int) else found, getattr(found, "text", f"regular:{found}")
+        )
+    laws = {name: drawn_of(law, f"the drawn {name}") for name, law in (draw or {}).items()}
+    words = [
+        f" --draw {name}=" + ",".join(f"{value}:{share}" for value, share in zip(law.values, law.shares))
+        for name, law in laws.items()
+    ]
+    return described(
+        found.types, found.layers, found.everywhere | laws, found.title + re.sub(r"\.0\b", "", "".join(words))
+    )
+
+
+def with_ensemble_names(
+    model: Definition, over: AnyEnsemble | None, given: Collection[str] | None = None
+) -> Definition:
+    """The model, with a parameter for each name that only the ensemble uses. If any are `given`, all must be."""
+    own = [name for name in over.names if name not in model.parameters] if isinstance(over, Ensemble) else []
+    for name in own:
+        if name in (*model.defaults, *model.states, *model.defined, *model.series, "t", "s", "new", "nb", "degree"):
+            raise ValueError(f"an ensemble can use parameters only, and {name} is not one")
+        if given is not None and name not in given:
+            raise ValueError(f"{name!r} in the ensemble is not a number; give it a value, as in --set {name}=1")
+    return replace(model, parameters={**model.parameters, **dict.fromkeys(own, FIRST_VALUE)}) if own else model
+
+
+def _one_layer(degree: object, title: str) -> Ensemble:
+    return Reader(read_degrees).ensemble({"layers": {"edges": {"degree": degree}}}, title)
+
+
+def read_ensemble(given: object) -> AnyEnsemble | None:
+    """From any of the ways to name one."""
+    if given is None or isinstance(given, Degrees | Ensemble):
+        return given
+    reader = Reader(read_degrees)
+    if isinstance(given, Mapping) and given.keys() & {"layers", "types"}:
+        return reader.ensemble(given, "the given ensemble")
+    text = str(given).strip() if isinstance(given, str | Path) else ""
+    if text.startswith("{"):
+        return reader.ensemble(json.loads(text), "the given ensemble")
+    if text.lower().endswith(".toml"):
+        return reader.file(Path(text))
+    if description := short_form(text):
+        return reader.ensemble(description, text)
+    if (
+        re.fullmatch(r"er:[^,]*|powerlaw:.*|degrees:\s*\d+\s*=.*", text)
+        and not Path(text.partition(":")[2][:200]).is_file()
+    ):
+        names = {name.lower() for name in names_in(text.partition(":")[2])} - {"nan", "inf"}
+        if names:
+            return _one_layer(text, text)
+    return read_degrees(given, Path())
+
+
+def read_degrees(given: Any, folder: Path) -> int | Degrees:
+    """A regular ensemble by its degree, or any other by its degree distribution. A file lies in `folder`."""
+    if isinstance(given, Degrees):
         return given
     if isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 1):
         return Degrees.of({_number(degree): _number(share) for degree, share in by_label(given).items()})
@@ -43,7 +128,7 @@ def read_ensemble(given: Any) -> int | Degrees | None:
         pairs = [item.partition("=")[::2] for item in rest.split(",")]
         return _listed([_number(degree) for degree, _ in pairs], [_number(share) for _, share in pairs])
     if kind == "degrees" and rest:
-        return _from_file(Path(rest))
+        return _from_file(folder / rest)
     raise ValueError(f"an ensemble is written {_FORMS}, not {given!r}")
 
 
@@ -63,9 +148,7 @@ def _listed(degrees: list[float], shares: list[float]) -> Degrees:
 def _poisson(mean: float) -> dict[float, float]:
     if not 0 < mean <= 10_000:
         raise ValueError(f"er:C needs a mean degree above 0, or it has no edges, and up to 10,000; not {mean:g}")
-    shares = [math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in range(int(mean + 10 * mean**0.5 + 30))]
-    # At the end of an edge, degree k + 1 is as likely as degree k is at a node.
-    return dict(enumerate(shares[: 1 + max(1, int((np.cumsum(shares[::-1]) >= POISSON_TAIL).sum()))]))
+    return dict(enumerate(Poisson(mean).shares({}).tolist()))
 
 
 def _power_law(exponent: float, least: float, most: float) -> dict[float, float]:

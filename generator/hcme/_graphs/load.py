@@ -1,7 +1,7 @@
 """Graphs from files, from generators and from Python objects."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from .._model.files import ModelLike, define
+from .._sets.groups import GroupList
 from .._sets.network import EdgeList
 from .contents import Request
+from .ensemble_files import drawn_of
 from .formats import read_graph
 from .group_objects import as_network
 from .headers import column_names
-from .random_graphs import draw, is_random
+from .random_graphs import draw as draw_random
+from .random_graphs import is_random
+from .typed_graphs import with_drawn
 
 
 def graph(
@@ -27,7 +31,8 @@ def graph(
     encoding: str | None = None,
     columns: str | Sequence[str] | None = None,
     groups: bool = False,
-) -> Any:
+    draw: Mapping[str, object] | None = None,
+) -> EdgeList | GroupList:
     """A graph for `System` and the other functions.
 
     Parameters
@@ -48,6 +53,8 @@ def graph(
         What a table's columns are, as in "_,source,target".
     groups
         Whether a text file has a group on each line.
+    draw
+        {quantity: law}, as for `ensemble`. A quantity of nodes or members needs the `model`.
 
     Examples
     --------
@@ -62,7 +69,7 @@ def graph(
     if is_random(source):
         if directed or columns:
             raise ValueError(f"a random graph such as {source} is undirected, and has no columns")
-        edges = draw(source, rng)
+        edges = draw_random(source, rng)
     elif isinstance(source, str | os.PathLike):
         names = column_names(columns, groups)
         request = Request(Path(source), edge_names, node_names, names, directed, member_names, groups)
@@ -76,8 +83,12 @@ def graph(
         if directed or (columns and not groups) or weights == "count":
             raise ValueError("groups have no direction and no columns, and one that is repeated counts each time")
         drawn = {"weight": rng.choice([-1.0, 1.0], len(edges.sizes))} if weights else {}
-        return replace(edges, group_data={**edges.group_data, **drawn}) if drawn else edges
-    return _weighed(edges, weights, rng) if weights else edges
+        edges = replace(edges, group_data={**edges.group_data, **drawn}) if drawn else edges
+    elif weights:
+        edges = _weighed(edges, weights, rng)
+    return with_drawn(
+        edges, {name: drawn_of(law, f"the drawn {name}") for name, law in (draw or {}).items()}, read, rng
+    )
 
 
 def _weighed(edges: EdgeList, weights: str, rng: np.random.Generator) -> EdgeList:

@@ -40,7 +40,8 @@ def read_node_table(path: Path, encoding: str | None, model: Definition, labels:
     spare = ["" if place in columns.values() else cell for place, cell in enumerate(header)]
     columns |= {name: c for name in names if name not in columns and (c := column_of(spare, name)) is not None}
     node, state, time = (column_of(spare, name) for name in ("node_" if "node" in names else "node", "state", "t"))
-    node = column_of(spare, "degree") if node is None else node
+    for other in ("degree", "type"):
+        node = column_of(spare, other) if node is None else node
     repeated = next((cell for cell in header if cell and header.count(cell) > 1), None)
     if node is None or repeated:
         raise ValueError(f"{path}: the header needs one column 'node', and no name twice, but it is {header}")
@@ -88,7 +89,7 @@ def _find_header(table: Table, model: Definition) -> tuple[list[str], Table]:
     known = {name.casefold() for name in ("state", *model.states, *model.node)}
     for place, row in enumerate(table.rows[: TITLE_ROWS + 1]):
         keys = [cell.casefold() for cell in row]
-        if {"node", "node_", "degree"} & set(keys) and known & set(keys):
+        if {"node", "node_", "degree", "type"} & set(keys) and known & set(keys):
             return row, table.below(place + 1)
     header = table.commented_header()
     if header[:1] == ["node"] and known & {name.casefold() for name in header}:

@@ -9,6 +9,7 @@ from .._notices import notify
 from .._sets.network import EdgeList
 from .._tables.headers import column_of
 from .headers import ALL_ENDS, named_ends
+from .layers import layer_quantities
 
 
 def as_edge_list(
@@ -81,6 +82,8 @@ def _from_frame(frame: Any, edge_names: Collection[str], columns: Sequence[str] 
     data = {name: frame.iloc[:, c].to_numpy(float, na_value=np.nan) for name, c in found.items() if c is not None}
     if any(np.isinf(values).any() for values in data.values()):
         raise ValueError("the frame has a value that is not a finite number")
+    if (layer := column_of(header, "layer")) is not None:
+        data = layer_quantities(nodes.reshape(-1, 2), list(map(str, frame.iloc[:, layer])), edge_names, False) | data
     return EdgeList(list(places), nodes[::2], nodes[1::2], False, data)
 
 

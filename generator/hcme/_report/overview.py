@@ -1,5 +1,6 @@
 """What a run would hold, in words."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from .._runtime.plans.on_graphs import check_graph_fits
 from .._runtime.rates.process import Rates
 from .._sets.census import average_memory, census
 from .._sets.degrees import class_bytes, class_odes
+from .._sets.ensemble_sizes import ensemble_bytes, ensemble_odes
 from .._sets.hub_rules import check_hubs
 from .._sets.method import Method
 from .._sets.patterns import Family
 from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words
 from .._sets.subsets import SUBSET_BYTES, Subsets
 from .._sets.trees import Tree
+from .._sets.views import Views
 from .structure import clustering, components, summary
 
 Rows = list[tuple[str, str]]
@@ -24,8 +27,17 @@ Rows = list[tuple[str, str]]
 Sets = list[tuple[str, str, float]]
 
 
-def overview_of_average(model: Definition, method: Method) -> list[str]:
-    q, rows = model.q, Rows()
+def overview_of_average(model: Definition, method: Method, settings: Mapping[str, float]) -> list[str]:
+    q = model.q
+    rows = Rows()
+    if method.layered:
+        views = Views(method.layered, model, settings)
+        cavity = method.closure == "cavity"
+        counts = f"{len(method.layered.types)} type(s) in {len(method.layered.layers)} layer(s)"
+        rows.append(("classes", f"{len(views.kind):,}, with {len(views.views):,} views, of {counts}"))
+        kinds = zip(("cavity", "local"), ensemble_odes(views, q, method.level, cavity))
+        sets = [(kind, "one for each choice of classes and views", odes) for kind, odes in kinds if odes]
+        return _lines(model, method, rows, sets, ensemble_bytes(views, q, model.jump_count, method.level, cavity))
     if method.degrees:
         degrees, cavity = np.array(method.degrees.degrees), method.closure == "cavity"
         rows.append(("degrees", f"{len(degrees):,} from {degrees[0]} to {degrees[-1]}, mean {method.degrees.mean:.4g}"))

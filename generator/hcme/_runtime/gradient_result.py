@@ -59,22 +59,30 @@ def gradients_of(rates: Rates, chain: ChainRule | None, sides: np.ndarray, start
     parts = (
         {} if chain is None else {name: part for name, part in chain.parts.items() if items or rates.is_single(name)}
     )
+    if shaping := [name for name in graph.shaping if name in parts]:
+        notify(f"{', '.join(shaping)} shapes the ensemble, and has no derivative here; compare two runs for that")
+    parts = {name: part for name, part in parts.items() if name not in shaping}
     found = {name: sides[:, part].mean(axis=0) for name, part in parts.items()}
     for name, part in parts.items():
         _note_kinks(name, sides[:, part])
-    by_kind = [
-        {name: found[name] for name in names if items and name in found} for names in (process.node, process.edge)
-    ]
-    by_member = {name: found[name] for name in process.member if items and graph.grouped and name in found}
+    by_node, by_edge, by_member = (
+        {name: found[name] for name in names if items and name in found}
+        for names in (process.node, process.edge, process.member if graph.grouped else ())
+    )
+    if graph.label_of is not None:
+        # The edges of an ensemble only stand for its views.
+        by_node = {name: np.bincount(graph.label_of, values) for name, values in by_node.items()}
+        by_edge = by_member = {}
+    start = graph.node_pool.total(start)
     for state, column in zip(process.states, start.T):
         name = f"init_{state}"
         while name in process.defaults:
             name += "_"
-        found[name] = by_kind[0][name] = column
+        found[name] = by_node[name] = column
     totals = {name: float(values.sum()) for name, values in found.items()}
-    edges: Sequence[Hashable] = graph.edge_names if items else ()
+    edges: Sequence[Hashable] = graph.edge_names if items and graph.label_of is None else ()
     members = graph.member_names if by_member else ()
-    return Gradients(totals, start, by_kind[0], by_kind[1], by_member, list(graph.labels), edges, members)
+    return Gradients(totals, start, by_node, by_edge, by_member, list(graph.labels), edges, members)
 
 
 def _note_kinks(name: str, sides: np.ndarray) -> None:

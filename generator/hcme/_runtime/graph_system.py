@@ -21,6 +21,7 @@ class GraphSystem(BaseSystem):
 
     _hierarchies: tuple[Hierarchy, ...]
     _group_levels: tuple[int, ...]
+    _shares_tables = True
     _plan_trees: ClassVar[Callable[..., GraphPlan] | None] = None
     _plan_subsets: ClassVar[Callable[..., GraphPlan]]
     # Only a module that hcme itself stands behind can read files and draw graphs.

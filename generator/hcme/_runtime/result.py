@@ -77,7 +77,7 @@ class Recorder:
         self.flows = flows
         q = len(rates.process.states)
         graph = rates.graph
-        shapes = (len(times), len(graph.labels) * nodes, q), (len(times), len(graph.sources) * edges, q, q)
+        shapes = (len(times), len(graph.labels) * nodes, q), (len(times), graph.edge_count * edges, q, q)
         needed = 8.0 * sum(np.prod(shape, dtype=float) for shape in shapes)
         require_memory(needed, f"results at {len(times):,} times", lambda: "ask for fewer times")
         self.marginals = np.empty(shapes[0]) if nodes else None
@@ -118,13 +118,13 @@ class Recorder:
             self.weights = observable_weights(self.rates, t)
         nodes = stages.merged(reading.nodes)
         self.mean[row] = _mean(nodes, graph.node_shares)
-        for weights, table, share in zip(self.weights, reading, (graph.node_shares, *[graph.edge_shares] * 2)):
+        for weights, table, share in zip(self.weights, reading, graph.shares):
             for name, weight in weights.items():
                 self.observables[name][row] += ((weight * table).T * share).sum()
         if self.marginals is not None:
-            self.marginals[row] = nodes
+            self.marginals[row] = graph.node_pool.mean(nodes)
         if self.pairs is not None and reading.pairs is not None:
-            self.pairs[row] = stages.merged(reading.pairs, 2)
+            self.pairs[row] = graph.edge_pool.mean(stages.merged(reading.pairs, 2))
         self.done += 1
 
     def _result(self, capped: int) -> Result:

@@ -39,7 +39,7 @@ def start_table(rates: Rates, start: Any, exceptions: Exceptions | None) -> np.n
         whose = "" if given.ndim == 1 and (table[node] == given).all() else f" of node {labels[node]!r}"
         shown = ", ".join(f"{state}={p:.10g}" for state, p in zip(states, table[node]))
         raise ValueError(f"the initial probabilities{whose} ({shown}) must sum to 1, and none may be negative")
-    return table / totals[:, None]
+    return rates.graph.node_pool.each(table / totals[:, None])
 
 
 def _distribution(states: tuple[str, ...], start: Any) -> np.ndarray:
@@ -59,6 +59,7 @@ def start_slopes(rates: Rates, start: Start, exceptions: Exceptions | None) -> d
         return {}
     follows = np.ones((len(rates.graph.labels), 1))
     follows[[place_of(rates.graph, label) for label in by_label(exceptions) or ()]] = 0
+    follows = rates.graph.node_pool.each(follows)
     states = rates.process.states
     slopes = start.slopes(rates.settings)
     return {

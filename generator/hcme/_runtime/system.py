@@ -70,6 +70,8 @@ class BaseSystem:
     size: int
     nodes: list[Hashable]
     capped = 0
+    # Whether nodes or edges that are alike may share their tables of rates.
+    _shares_tables = False
     _kernel_type: type[Kernel]
     # For a class that cannot be imported by name: a function and the arguments that make its module again.
     _recipe: tuple | None = None
@@ -145,13 +147,16 @@ class BaseSystem:
         <System sis(beta=2, mu=3...
         """
         settings = self._settings | copy.deepcopy(settings_by_label(parameters) | settings_by_label(keywords))
-        return self._with_rates(Rates(self.process, self._rates.graph, settings), settings)
+        return self._with_rates(Rates(self.process, self._graph_for(settings, self._rates.graph), settings), settings)
+
+    def _graph_for(self, settings: Settings, present: Graph | None) -> Graph:
+        """Only an ensemble's graph can depend on the parameters."""
+        return self._rates.graph
 
     def _with_rates(self, rates: Rates, settings: dict[str, Setting]) -> Self:
         other = copy.copy(self)
-        if rates.separate == self._rates.separate and self._rates.shares_layout_with(
-            rates, self._engine.plan.table.laid_out_for
-        ):
+        alike = rates.graph is self._rates.graph and rates.separate == self._rates.separate
+        if alike and self._rates.shares_layout_with(rates, self._engine.plan.table.laid_out_for):
             other._use(rates, settings)
         else:
             other._lay_out(rates, settings)
@@ -261,7 +266,8 @@ class BaseSystem:
         >>> system.marginals(system.initial({"S": 0.75, "I": 0.25}))
         array([[0.75, 0.25]])
         """
-        return self._rates.stages.merged(self._engine.read(self._vector(y), False).nodes)
+        nodes = self._engine.read(self._vector(y), False).nodes
+        return self._rates.graph.node_pool.mean(self._rates.stages.merged(nodes))
 
     def pairs(self, y: np.ndarray) -> np.ndarray:
         """The joint probabilities [edge, source's state, target's state].
@@ -277,7 +283,8 @@ class BaseSystem:
         >>> system.pairs(system.initial("I")).shape
         (30, 2, 2)
         """
-        return self._rates.stages.merged(np.asarray(self._engine.read(self._vector(y), True).pairs), 2)
+        pairs = np.asarray(self._engine.read(self._vector(y), True).pairs)
+        return self._rates.graph.edge_pool.mean(self._rates.stages.merged(pairs, 2))
 
     def solve(
         self,
@@ -428,7 +435,7 @@ class BaseSystem:
     def _with_own_tables(self) -> Self:
         """The same equations with `separate` rates, whose layout all copies of this System share."""
         process = self.process
-        if not self._arguments or not (process.node or process.edge or process.member):
+        if not self._shares_tables or not (process.node or process.edge or process.member):
             return self
         rates = Rates(process, self._rates.graph, self._settings, separate=True)
         with unheard():

@@ -97,7 +97,7 @@ class Hypergraph(Graph):
         self.arc_edge = self.groups.owner[self.arc_incidence].astype(np.int32)
         self.degrees = np.bincount(self.groups.nodes, minlength=len(self.labels))
 
-    @property
+    @cached_property
     def neighbours(self) -> np.ndarray:
         return self.network.degree
 

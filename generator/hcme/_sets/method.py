@@ -5,6 +5,7 @@ from typing import Any
 
 from .._names import unknown
 from .degrees import Degrees
+from .ensemble import Ensemble
 from .patterns import Family, Hierarchy, Inner
 from .trees import Tree
 
@@ -17,7 +18,8 @@ MAX_DEGREE = 1000
 
 @dataclass(frozen=True)
 class Method:
-    """An average has the `degree` of its regular graphs, or the `degrees` of its configuration model.
+    """An average has the `degree` of its regular graphs, the `degrees` of its configuration model, or a `layered`
+    ensemble with types, layers and drawn values.
 
     With `loops` the sets are subsets of the nodes, as they always are on groups, which may take `group_levels`.
     A field marked as later is left out of a stored description while it has its default.
@@ -31,6 +33,7 @@ class Method:
     degrees: Degrees | None = field(default=None, metadata={"later": True})
     loops: bool = field(default=False, metadata={"later": True})
     group_levels: tuple[int, ...] = field(default=(), compare=False)
+    layered: Ensemble | None = field(default=None, metadata={"later": True})
 
     def __post_init__(self) -> None:
         for kind, value, known in (("closure", self.closure, CLOSURES), ("local set", self.local, LOCALS)):
@@ -52,14 +55,25 @@ class Method:
                 "the average over a degree distribution is defined at levels 1 to 3, with chains and full local sets; "
                 "other levels and shapes need --ensemble regular:K or a graph"
             )
+        if self.layered and (self.level > 2 or self.shape != "chain" or self.local != "full"):
+            raise ValueError("an average with types, layers, groups or drawn values is defined at levels 1 and 2")
+        if self.layered and self.layered.grouped and self.closure == "cavity":
+            raise ValueError("an ensemble with groups needs the conditional closure; leave out the closure")
 
     @property
     def average(self) -> bool:
-        return self.degree is not None or self.degrees is not None
+        return self.over is not None
+
+    @property
+    def over(self) -> int | Degrees | Ensemble | None:
+        """What it averages over."""
+        return self.layered or self.degrees or self.degree
 
     @property
     def ensemble(self) -> str | None:
-        return self.degrees.text if self.degrees else None if self.degree is None else f"regular:{self.degree}"
+        """The same as text, which needs no file."""
+        over = self.over
+        return None if over is None else f"regular:{over}" if isinstance(over, int) else over.text
 
     def __str__(self) -> str:
         words = [f"{self.closure} closure", f"level {self.level}"]
@@ -74,6 +88,8 @@ class Method:
         if self.degrees:
             text = self.degrees.text if len(self.degrees.text) < 50 else f"{len(self.degrees.degrees)} given degrees"
             words.append(f"average over the configuration model with {text}")
+        if self.layered:
+            words.append(f"average over {self.layered.title}")
         return ", ".join(words)
 
     def lower_levels(self) -> list["Method"]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._notices import notify
 from .lists import Lists
+from .pooling import Pooling
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,14 @@ class Graph:
     grouped = False
     # Whether its nodes and edges stand for the kinds in an ensemble.
     average = False
+    # Where nodes and edges are parts of what results show, as classes are of types; and each node's label there.
+    node_pool = Pooling()
+    edge_pool = Pooling()
+    label_of: np.ndarray | None = None
+    # The names that stand for numbers of an ensemble, and so shape this graph.
+    shaping: tuple[str, ...] = ()
+    # The weight of each joint state of each group in the means, if they differ.
+    group_shares: np.ndarray | None = None
     member_data: Mapping[str, np.ndarray] = MappingProxyType({})
     member_names: Sequence[tuple[Hashable, Hashable]] = ()
 
@@ -98,6 +107,21 @@ class Graph:
         self.node_shares: Any = 1 / len(self.labels)
         self.edge_shares: Any = self.node_shares
         return len(self.labels)
+
+    @property
+    def size(self) -> int:
+        """How many nodes have probabilities."""
+        return len(self.labels if self.node_pool.into is None else self.node_pool.into)
+
+    @property
+    def edge_count(self) -> int:
+        """How many edges the results have."""
+        return len(self.sources if self.edge_pool.into is None else self.edges)
+
+    @property
+    def shares(self) -> tuple[np.ndarray | float, ...]:
+        """The weights in the means: of the nodes, of the edges, and of the groups' joint states."""
+        return self.node_shares, self.edge_shares, self.edge_shares if self.group_shares is None else self.group_shares
 
     def _keys(self, sources: np.ndarray, targets: np.ndarray, ordered: bool) -> np.ndarray:
         if not ordered:
@@ -129,7 +153,7 @@ class Graph:
         """What a model means by the degree: the neighbours that a node hears."""
         return np.bincount(self.network.tail[self.arc_edge >= 0], minlength=self.network.size)
 
-    @property
+    @cached_property
     def neighbours(self) -> np.ndarray:
         """How many a mean runs over."""
         return self.degrees

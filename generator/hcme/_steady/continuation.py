@@ -61,22 +61,23 @@ class Continuation:
         tolerances: Tolerances,
         progress: Progress | None,
     ) -> None:
-        self.system = system
         self.start_of = start_of
         self.name = name
         self.ends = ends
         self.tolerances = tolerances
-        self.small = system.size <= SMALL
-        self.longest = 1 / 32 if self.small else 1 / 8
         self.reached = 0.0
         # Whether the state is one of a continuum, and so must be found from the start at each place.
         self.from_start = False
         self.last: Stability | None = None
         # The weight of the state in lengths. It rises where the branch turns within tiny probabilities.
         self.zoom = 1.0
+        # Through both ends, since the sets of an ensemble grow to serve every value that they have met.
         for value in reversed(ends):
             system = system.with_parameters({name: value})
             note_alternation(system._rates)
+        self.system = system
+        self.small = system.size <= SMALL
+        self.longest = 1 / 32 if self.small else 1 / 8
         self.field = Autonomous(system, progress and (lambda _: progress(self.reached)))
 
     def value(self, place: float) -> float:
@@ -86,9 +87,9 @@ class Continuation:
         return self.field.at(self.name, self.value(min(max(place, 0), 1)))
 
     def by_place(self, field: Autonomous, y: np.ndarray, place: float) -> np.ndarray:
-        if field.rates.is_single(self.name):
+        if field.rates.follows(self.name):
             return field.by_parameter(y, self.name) * (self.ends[1] - self.ends[0])
-        # The name is no symbol of the rates here, but a default for gaps in the data. Only the way depends on this.
+        # The name shapes an ensemble, or fills gaps in the data. Only the way to a state depends on this secant.
         shift = 1e-7 if place < 0.5 else -1e-7
         return (self.field_at(place + shift)(y) - field(y)) / shift
 
@@ -204,7 +205,7 @@ class Continuation:
         """Where the branch leaves the probabilities' domain it meets another, so its growth is zero."""
         y = self.field.normalised(np.maximum(b.y + share * (b.y - a.y), 0))
         end = Point(self, b.place + share * (b.place - a.place), y, b.counted, mark="end")
-        end.state = replace(b.state, y=y, growth=0.0, frequency=0.0, sign=0, mode=fall / np.abs(fall).max())
+        end.state = replace(b.state, y=y, growth=0.0, frequency=0.0, sign=0, mode=self.field.shown(fall))
         return end
 
     def _round_folds(self, points: Iterator[Point]) -> Iterator[Point]:

@@ -9,6 +9,8 @@ from itertools import product
 from typing import Any
 
 from .._driver import check_method, choose_method, method_on, suited
+from .._graphs.ensembles import ensemble as with_draws
+from .._graphs.ensembles import with_ensemble_names
 from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import by_label, settings_by_label
@@ -70,6 +72,7 @@ def sweep(
     progress: Callable[[float], Any] | None = None,
     loops: bool = False,
     hubs: str | None = None,
+    draw: Mapping[str, object] | None = None,
 ) -> Sweep:
     """Run the equations, or with `simulate` the simulation, at every point of `vary` for each of `samples`.
 
@@ -81,7 +84,7 @@ def sweep(
         How often a random graph, such as "er:N,c", and its `weights` are drawn anew.
     folder
         It keeps the finished points, so that the same call resumes the sweep. By default it is named after the sweep.
-    weights
+    weights, draw
         As for `graph`.
     simulate
         Whether to simulate each point.
@@ -103,14 +106,21 @@ def sweep(
     array([0.2, 0.4])
     """
     check_one_of(graph, ensemble)
-    model, init = with_start(define(model), init, [*settings_by_label(parameters), *(vary or ())])
-    chosen = suited(model, choose_method(closure, level, shape, local, ensemble, loops), 1 if simulate else level)
+    named = [*settings_by_label(parameters), *(vary or ())]
+    chosen = choose_method(closure, level, shape, local, ensemble, loops)
+    if weights == "pm1" and chosen.average:
+        chosen = choose_method(
+            closure, level, shape, local, with_draws(chosen.layered or chosen.ensemble, draw={"weight": [-1, 1]}), loops
+        )
+        weights = None
+    model, init = with_start(with_ensemble_names(define(model), chosen.over, named), init, named)
+    chosen = suited(model, chosen, 1 if simulate else level)
     grid = {name: finite(name, values).ravel().tolist() for name, values in (vary or {}).items()}
     points = _points(grid, samples, list(model.defaults))
-    if samples > 1 and not (simulate or weights == "pm1" or is_random(graph)):
+    if samples > 1 and not (simulate or weights == "pm1" or draw or is_random(graph)):
         raise ValueError("samples would all be the same: they need a random graph, drawn weights or the simulation")
-    if weights and chosen.average:
-        raise ValueError("drawn weights break the symmetry of the ensemble; use a graph such as rrg:1000,3")
+    if (weights or draw) and chosen.average:
+        raise ValueError("an ensemble has no rows to count, and takes its drawn values from hcme.ensemble")
     if simulate:
         options: dict[str, Any] = {"runs": runs, "size": size, "surviving": surviving}
     else:
@@ -119,8 +129,8 @@ def sweep(
     graph = graph if chosen.average or is_random(graph) else load_graph(graph, model=model)
     times = check_times(times).tolist()
     given = by_label(exceptions) or {}, settings_by_label(parameters), times, check_seed(seed)
-    study = Study(model, chosen, graph, weights, by_label(init), *given, simulate, backend, options)
-    rates = _check_inputs(study)
+    study = Study(model, chosen, graph, weights, by_label(init), *given, simulate, backend, options, draw=draw or None)
+    rates = _check_inputs(study, points[0])
 
     def described(study: Study) -> dict[str, Any]:
         description = describe(study) | {"vary": describe(list(grid.items())), "samples": samples}
@@ -129,7 +139,7 @@ def sweep(
         return description
 
     if not simulate:
-        chosen = method_on(rates.graph, rates.q, chosen, max_degree)
+        chosen = chosen if chosen.average else method_on(rates.graph, rates.q, chosen, max_degree)
         check_hubs(hubs, chosen.level, chosen.loops or chosen.average)
         study = replace(study, method=chosen)
         # A sweep that began with independent hubs goes on with them.
@@ -176,12 +186,12 @@ def _points(grid: dict[str, list[float]], samples: int, known: list[str]) -> lis
     return [Point(number, dict(zip(grid, case)), int(case[-1])) for number, case in enumerate(cases)]
 
 
-def _check_inputs(study: Study) -> Rates:
+def _check_inputs(study: Study, point: Point) -> Rates:
     """A mistake that every point would share is refused before the folder is made."""
-    if study.method.degrees:
-        rates = rates_over(study.model, study.method.degrees, study.parameters)
+    if over := study.method.layered or study.method.degrees:
+        rates = rates_over(study.model, over, {**study.parameters, **point.values})
     elif study.method.degree is None:
-        graph = load_graph(study.graph, model=study.model, weights=study.weights)
+        graph = load_graph(study.graph, model=study.model, weights=study.weights, draw=study.draw)
         rates = rates_on(study.model, graph, study.parameters)
     else:
         check_alike(study.parameters, study.exceptions, study.init)

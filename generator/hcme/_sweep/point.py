@@ -33,6 +33,7 @@ class Study:
     options: Mapping[str, Any]
     # None counts the hubs that fit.
     hubs: str | None = field(default="independent", metadata={"later": True})
+    draw: Mapping[str, object] | None = field(default=None, metadata={"later": True})
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,12 @@ def _run(study: Study, point: Point) -> Any:
         return int(np.random.SeedSequence(study.seed, spawn_key=key).generate_state(1, np.uint64)[0])
 
     # A sample is the same graph at every point of the grid, so that each sample's curve is smooth.
-    graph = study.graph and load_graph(study.graph, model=study.model, seed=seed(point.sample), weights=study.weights)
+    graph = study.graph and load_graph(
+        study.graph, model=study.model, seed=seed(point.sample), weights=study.weights, draw=study.draw
+    )
     given = {"init": study.init, "exceptions": study.exceptions, "times": study.times, "threads": 1, "nodes": False}
     given |= {"parameters": {**study.parameters, **point.values}, **study.options}
     if study.simulated:
-        ensemble = study.method.degrees or study.method.ensemble
+        ensemble = study.method.layered or study.method.degrees or study.method.ensemble
         return simulate(study.model, graph, ensemble=ensemble, seed=seed(point.sample, point.number), **given)
     return solve(build(study.model, study.method, study.backend), graph, hubs=study.hubs, **given)

@@ -9,17 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._driver import build_simulator, choose_method, generate, method_on, solve
-from .._graphs.ensembles import read_ensemble
+from .._driver import STAGED_STATES, build_simulator, choose_method, generate, method_on, solve
+from .._graphs.ensembles import read_ensemble, with_ensemble_names
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import settings_by_label
+from .._model.definition import Definition
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report import plots
+from .._runtime.ensemble_graph import EnsembleGraph
 from .._runtime.rates.observables import observable_weights
 from .._runtime.rates.process import Rates
 from .._runtime.result import Result
 from .._runtime.system import ATOL, RTOL
+from .._sets.ensemble_sizes import ensemble_odes
 from .._setup import check_one_of
 from .._starts import with_start
 from .exact import exact
@@ -30,6 +33,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METHODS = ("cavity:1", "cavity:2", "conditional:1")
+# Level 2 of an average with more ODEs than this is compared only if it is asked for.
+LARGE_AVERAGE = 1e6
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,14 +202,14 @@ threads, progress
         raise ValueError(unknown("reference", against, ("simulation", "exact")))
     if against == "exact" and (ensemble or surviving):
         raise ValueError("the exact solution needs a small graph, and has no surviving runs")
-    model, init = with_start(define(model), init, settings_by_label(parameters))
+    model = with_ensemble_names(define(model), average, settings_by_label(parameters))
+    model, init = with_start(model, init, settings_by_label(parameters))
     names = [m.strip() for m in (methods.split(",") if isinstance(methods, str) else methods)]
     graph = None if ensemble else load_graph(graph, model=model, seed=seed)
     settings = {**model.defaults, **settings_by_label(parameters)}
     rates = rates_on(model, graph, settings) if average is None else rates_over(model, average, settings)
-    if methods is METHODS and rates.graph.grouped:
-        highest = method_on(rates.graph, rates.q, choose_method(), max_degree).level
-        names = [f"conditional:{level}" for level in range(1, highest + 1)]
+    if methods is METHODS:
+        names = _usual_methods(model, rates, max_degree)
     chosen = {name: parse_method(name) for name in names}
     modules = {name: generate(model, ensemble=ensemble, backend=backend, **chosen[name]) for name in names}
     # The rule for hubs is for those of the methods that have any.
@@ -223,7 +228,8 @@ threads, progress
         truth, seconds = _timed(simulate, model, graph, threads=threads, progress=progress, **options, **common)
         against = f"simulation ({truth.runs:,} {'surviving ' if surviving else ''}runs)"
     values = np.array(list(model.states.values()), dtype=float)
-    energies, shares = _edge_measure(rates, truth.t), (rates.graph.node_shares, rates.graph.edge_shares)
+    energies = _edge_measure(rates, truth.t)
+    shares = rates.graph.node_pool.total(rates.graph.node_shares), rates.graph.edge_pool.total(rates.graph.edge_shares)
 
     def deltas(result: Any) -> list[np.ndarray]:
         nodes, pairs = result.marginals - truth.marginals, result.pairs - truth.pairs
@@ -239,6 +245,19 @@ threads, progress
         Outcome(truth, seconds, *floors),
         {name: Outcome(result, seconds, *deltas(result)) for name, (result, seconds) in solved.items()},
     )
+
+
+def _usual_methods(model: Definition, rates: Rates, max_degree: int | None) -> list[str]:
+    """Those that are defined here, and are not far too large."""
+    graph = rates.graph
+    names = ["conditional:1", "conditional:2"] if graph.grouped else list(METHODS)
+    if isinstance(graph, EnsembleGraph):
+        large = sum(ensemble_odes(graph.views, rates.q, 2, not graph.grouped)) > LARGE_AVERAGE
+    elif graph.grouped:
+        large = method_on(graph, rates.q, choose_method(), max_degree).level < 2
+    else:
+        large = bool(model.waits) and model.q > STAGED_STATES
+    return [name for name in names if not large or name.endswith("1")]
 
 
 def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
@@ -257,7 +276,7 @@ def _edge_measure(rates: Rates, times: np.ndarray) -> Any:
     """[time, edge, state, state], with axes of length 1 where it does not vary."""
     tables = [observable_weights(rates, t).pairs for t in (times if rates.process.timed_observables else times[:1])]
     first = rates.stages.first
-    if not tables[0]:
+    if not tables[0] or rates.graph.label_of is not None:
         return 1 - np.eye(len(first))[None, None]
     return np.array([next(iter(table.values())) for table in tables])[..., first, :][..., first]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._driver import build_simulator
-from .._graphs.ensembles import read_ensemble
+from .._graphs.ensembles import read_ensemble, with_ensemble_names
 from .._graphs.load import check_seed
 from .._graphs.objects import settings_by_label
 from .._machine import thread_count
@@ -73,9 +73,10 @@ def simulate(
     (array([0.4]), 1000)
     """
     check_one_of(graph, ensemble)
-    model, init = with_start(define(model), init, settings_by_label(parameters))
-    times = check_times(times)
     ensemble = read_ensemble(ensemble)
+    model = with_ensemble_names(define(model), ensemble, settings_by_label(parameters))
+    model, init = with_start(model, init, settings_by_label(parameters))
+    times = check_times(times)
     seed = check_seed(seed)
     runs = runs if runs is not None else RUNS if ensemble is None else ENSEMBLE_RUNS
     if not 1 <= runs < 2**31 or runs != int(runs):
@@ -100,13 +101,13 @@ def simulate(
         return simulator.run(count, stream, local.tallies, stop)
 
     def on_new_graph(count: int, stream: np.random.SeedSequence) -> tuple[int, np.ndarray]:
-        """One run, with the results by degree as further columns."""
+        """One run, with the results by degree or type as further columns."""
         assert draws
         drawn = draws.rates(np.random.default_rng(stream.spawn(1)[0]))
         own = Simulator(simulator.compiled, drawn, start, times, surviving)
         counts = own.new_tallies(nodes, edges)
         ended, curves = own.run(count, stream, counts, stop)
-        further = [table[None][: len(curves)] for table in draws.by_degree(drawn.graph, own.by_state(counts))]
+        further = [table[None][: len(curves)] for table in draws.by_label(drawn.graph, own.by_state(counts))]
         return ended, np.concatenate([curves, *further], axis=2)
 
     moments = Moments()

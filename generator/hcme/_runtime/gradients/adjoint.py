@@ -138,17 +138,16 @@ class Backward:
         """The cotangents of the probabilities of the nodes, and of the edges and groups if those have any."""
         rates = self.rates
         graph = rates.graph
-        nodes = np.zeros((len(graph.labels), len(rates.process.states)))
+        nodes = np.zeros((graph.size, len(rates.process.states)))
         nodes += np.c_[graph.node_shares] * [weights.get(state, 0.0) for state in rates.process.states]
-        nodes += 0 if given.marginals is None else given.marginals[row]
+        nodes += 0 if given.marginals is None else graph.node_pool.mean_back(given.marginals[row])
         tables: list[np.ndarray | None] = [
             rates.stages.spread(nodes),
-            None if given.pairs is None else rates.stages.spread(given.pairs[row], 2),
+            None if given.pairs is None else rates.stages.spread(graph.edge_pool.mean_back(given.pairs[row]), 2),
             None,
         ]
         if weights.keys() & {*rates.process.observables}:
-            shares = graph.node_shares, graph.edge_shares, graph.edge_shares
-            for kind, (values, share) in enumerate(zip(observable_weights(rates, t), shares)):
+            for kind, (values, share) in enumerate(zip(observable_weights(rates, t), graph.shares)):
                 for name in values.keys() & weights.keys():
                     before = tables[kind]
                     tables[kind] = (values[name].T * share * weights[name]).T + (0 if before is None else before)

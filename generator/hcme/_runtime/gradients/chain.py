@@ -57,7 +57,7 @@ class ChainRule:
         process = rates.process
         counts = dict.fromkeys(process.defaults, 1)
         if items:
-            counts |= dict.fromkeys(process.node, len(graph.labels))
+            counts |= dict.fromkeys(process.node, len(graph.labels if graph.label_of is None else graph.label_of))
             counts |= dict.fromkeys(process.edge, len(graph.groups) if graph.grouped else len(graph.sources))
             counts |= dict.fromkeys(
                 process.member if graph.grouped else (), len(graph.groups.nodes) if graph.grouped else 1
@@ -224,7 +224,7 @@ class ChainRule:
         """An observable, some entries of the gradient, and its slopes [entry, …] by those."""
         rates = self.rates
         graph = rates.graph
-        nodes = np.arange(len(graph.labels))
+        nodes = np.arange(graph.size)
         for name, tables in self.slopes.node_observables(rates.at_nodes(nodes, t) | {KINK_SIDE: side}).items():
             for observable, table in tables.items():
                 values = chained(stacked(table, nodes.shape), reading.nodes) * np.c_[graph.node_shares]
@@ -243,11 +243,13 @@ class ChainRule:
         starts = group_starts(rates) if of_groups else np.empty(0, dtype=int)
         for numbers in places_by_kind(graph.groups.sizes) if of_groups and reading.groups is not None else ():
             assert reading.groups is not None
-            joint = reading.groups[starts[numbers, None] + np.arange(rates.q ** graph.groups.sizes[numbers[0]])]
+            joint = (reading.groups * graph.shares[2])[
+                starts[numbers, None] + np.arange(rates.q ** graph.groups.sizes[numbers[0]])
+            ]
             groups = of_whole_groups(rates, numbers, t)
             for name, owners, by_observable in self._group_slopes(groups, self.slopes.group_observables, side):
                 for observable, slopes in by_observable.items():
-                    yield observable, self._entries(name, owners), chained(slopes, joint) * graph.edge_shares
+                    yield observable, self._entries(name, owners), chained(slopes, joint)
 
 
 def _add(gradient: np.ndarray, entries: np.ndarray, values: np.ndarray) -> None:

@@ -102,7 +102,7 @@ class Forward:
             for name in found.curves.keys() & flows.momentary:
                 products.tangent(t, y, tangent, np.empty(len(y)), self._rate_changes(t)[column])
                 values[name] = sum(products.gains_along(y, tangent, list(flows.jumps[name])))
-            for tables, table, share in zip(weights, reading, (graph.node_shares, *[graph.edge_shares] * 2)):
+            for tables, table, share in zip(weights, reading, graph.shares):
                 for name in tables.keys() & formulas:
                     values[name] = values.get(name, 0) + ((tables[name] * table).T * share).sum()
             for name, curve in found.curves.items():

@@ -29,7 +29,7 @@ class Products:
         graph = self.rates.graph
         found = {}
         for jump in self.flows.counted_by(list(self.flows.jumps)):
-            nodes = np.zeros((len(graph.labels), self.rates.q))
+            nodes = np.zeros((graph.size, self.rates.q))
             nodes[:, self.rates.process.jumps[jump][1]] = graph.node_shares
             found[jump] = np.zeros(self.size)
             self.read_back(np.zeros(self.size), Reading(nodes), found[jump])

@@ -128,5 +128,5 @@ class PullBack:
         return Cotangents(
             {name: shaped(name, values) for name, values in curves.items()},
             None if marginals is None else shaped("marginals", marginals, len(rates.graph.labels), q),
-            None if pairs is None else shaped("pairs", pairs, len(rates.graph.sources), q, q),
+            None if pairs is None else shaped("pairs", pairs, rates.graph.edge_count, q, q),
         )

@@ -24,7 +24,7 @@ class AveragePlan(Plan):
         self.list_independent_neighbours()
         program = self.program
         self.addresses = program.rows(terms.rows)
-        self._add_true_rates()
+        self.add_true_rates()
         for rows, values in terms.constants:
             self.addresses[rows.ravel()] = program.constant_rows(values) + sizes.width * np.arange(rows.size)
 
@@ -43,7 +43,7 @@ class AveragePlan(Plan):
     def list_independent_neighbours(self) -> None:
         self.terms.mix(bool(self.table.rates.process.nonlinear))
 
-    def _add_true_rates(self) -> None:
+    def add_true_rates(self) -> None:
         """Each row is a case of its own, since their nodes differ in degree."""
         cases = self.terms.cases
         if not cases:

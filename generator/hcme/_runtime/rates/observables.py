@@ -23,7 +23,7 @@ def observable_weights(rates: Rates, t: float) -> Weights:
         tables = process.edge_observables(rates.at_arcs(arcs, t))
         return {name: stacked(tables[name], arcs.shape).reshape(-1, q, q) for name in tables if name not in of_groups}
 
-    nodes = np.arange(len(graph.labels))
+    nodes = np.arange(graph.size)
     with np.errstate(all="ignore"):
         of_groups = group_weights(rates, t) if graph.grouped else {}
         tables = process.node_observables(rates.at_nodes(nodes, t))

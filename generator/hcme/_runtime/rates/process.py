@@ -166,6 +166,8 @@ class Rates:
                 raise ValueError(unknown("parameter", name, process.defaults))
         self.of_node: Values = {}
         self.of_edge: Values = {}
+        # What a quantity is where the graph has no value for it.
+        self.defaults = {name: value for name, value in settings.items() if isinstance(value, int | float | np.number)}
         for name, default in process.defaults.items():
             self._set(name, settings.get(name, default), default)
         self.settings = {name: value for name, value in (self.of_node | self.of_edge).items() if not value.ndim}
@@ -178,18 +180,22 @@ class Rates:
             raise ValueError("with groups, a sum may not depend on time; move what does in front of the sum")
 
     def _set(self, name: str, setting: Any, default: float) -> None:
-        process, graph = self.process, self.graph
+        process = self.process
+        graph = self.graph
         given = (graph.edge_data if name in process.edge else graph.node_data if name in process.node else {}).get(name)
+        of_nodes = slice(None) if graph.label_of is None else graph.label_of
         if name in process.node and isinstance(setting, Mapping):
-            given = np.full(self.network.size, np.nan) if given is None else given.copy()
-            given[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
+            own = np.full(len(graph.labels), np.nan)
+            own[[place_of(graph, label) for label in setting]] = finite(name, list(setting.values()))
+            given = np.where(np.isnan(own[of_nodes]), np.nan if given is None else given, own[of_nodes])
             setting = default
         value = finite(name, setting)
         if value.ndim:
-            kind = "node" if name in process.node else "edge" if name in process.edge else ""
-            count = self.network.size if kind == "node" else len(graph.groups if graph.grouped else graph.sources)
+            kind = "node" if name in process.node else "edge" if name in process.edge and not graph.average else ""
+            count = len(graph.labels if kind == "node" else graph.groups if graph.grouped else graph.sources)
             if not kind or value.shape != (count,):
                 raise ValueError(f"{name} takes one number{f', or one for each {kind}' if kind else ''}")
+            value = value[of_nodes] if kind == "node" else value
         if given is not None and len(given) and not value.ndim:
             value = np.where(np.isnan(given), value, given)
         if value.ndim and (value == value[0]).all():
@@ -199,6 +205,11 @@ class Rates:
     def is_single(self, name: str) -> bool:
         """Whether a name has one value everywhere."""
         return name in self.settings and name not in self.graph.member_data
+
+    def follows(self, name: str) -> bool:
+        """Whether the rates take a name's one value as it is set: no data override it, and it shapes no graph."""
+        graph = self.graph
+        return self.is_single(name) and name not in (*graph.node_data, *graph.edge_data, *graph.shaping)
 
     def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
         when = t if isinstance(t, Span) else np.float64(t)
@@ -246,7 +257,8 @@ class Rates:
         values = self.at_nodes(np.array(node), t) | self.settings
         shown = ", ".join(f"{name} = {value:g}" for name, value in values.items() if name != NEIGHBOURS)
         message = f'the rate "{source} -> {target}" is {rate:g} for some states of the neighbours of node '
-        message += f"{self.graph.labels[node]!r} ({shown}); a rate must be finite and not negative"
+        label = self.graph.labels[node if self.graph.label_of is None else self.graph.label_of[node]]
+        message += f"{label!r} ({shown}); a rate must be finite and not negative"
         if not np.isfinite(rate):
             message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
         return ValueError(message)

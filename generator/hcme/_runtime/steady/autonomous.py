@@ -67,7 +67,7 @@ class Autonomous:
     def measured(self) -> "Autonomous":
         """With its `rate` taken anew."""
         # Nodes that are nearly uniform, so that no entry is far below those that feed it.
-        chances = np.random.default_rng(0).uniform(1, 2, (len(self.rates.graph.labels), self.rates.q))
+        chances = np.random.default_rng(0).uniform(1, 2, (self.rates.graph.size, self.rates.q))
         y = self.engine.start(chances / chances.sum(axis=1, keepdims=True))
         self.rate = float(np.max(np.abs(self(y)) / (y + 1e-12))) or 1.0
         return self
@@ -106,6 +106,11 @@ class Autonomous:
     def marginals(self, y: np.ndarray) -> np.ndarray:
         """The probabilities [node, state]."""
         return self.engine.read(y, False).nodes
+
+    def shown(self, mode: np.ndarray) -> np.ndarray:
+        """A perturbation [node, state] as results show it, with a largest entry of 1."""
+        mode = self.rates.graph.node_pool.mean(self.rates.stages.merged(mode))
+        return mode / (np.abs(mode).max() or 1)
 
     def weights(self, y: np.ndarray) -> np.ndarray:
         """The probability of each entry's origin. A cavity density whose origin cannot occur has no effect."""

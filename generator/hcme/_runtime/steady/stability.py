@@ -51,13 +51,12 @@ def stability(field: Autonomous, y: np.ndarray, precision: float = 1e-6, near: S
     growth = float(fastest.rate.real)
     frequency = float(abs(fastest.rate.imag))
     definite = bool((nodes.max(axis=1) > 1 - 1e-9).all())
-    mode = field.rates.stages.merged(fastest.nodes)
     return Stability(
         y=y,
         growth=growth,
         frequency=frequency if frequency > 1e-6 * field.rate else 0.0,
         sign=int(np.sign(growth)) if abs(growth) > 2 * NEUTRAL * field.rate else 0,
-        mode=mode / (np.abs(mode).max() or 1),
+        mode=field.shown(fastest.nodes),
         frozen=frozen,
         isolated=bool(abs(inner.rate) > NEUTRAL * field.rate) if inner else definite,
         inner=inner,
@@ -92,6 +91,9 @@ def note_alternation(rates: Rates) -> None:
     if not graph.average or graph.grouped or not rates.process.sum_count:
         return
     arcs = graph.edge_arc
+    if graph.label_of is not None:
+        # Types can alternate by themselves.
+        arcs = arcs[graph.label_of[graph.sources] == graph.label_of[graph.targets]]
     nodes = rates.network.tail[arcs]
     # The rates [arc, state, jump] when all of a node's neighbours are like that one, and in that state.
     table = rates.evaluate(nodes, rates.contributions(arcs, 0.0) * graph.degrees[nodes, None, None], 0.0)
@@ -101,6 +103,6 @@ def note_alternation(rates: Rates) -> None:
             notify(
                 "nodes tend to differ from their neighbours here, but an average sees only perturbations that are "
                 "alike on all nodes of a kind. So its growth can miss the order of an antiferromagnet or a spin "
-                "glass; try a graph, with --graph"
+                "glass; try a graph, or two types"
             )
             return
