@@ -1,4 +1,4 @@
-"""Averages with disorder, with ages and households, and of random 3-SAT, against the simulation; and a phase boundary."""
+"""Averages with disorder, with ages and households, and of 3-SAT, against the simulation; and a phase boundary."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""Measure the figures of docs/performance.md, beside their targets: python tests/benchmarks/run.py [GROUP …] [FILE …]"""
+"""The figures of docs/performance.md, beside their targets: python tests/benchmarks/run.py [GROUP …] [FILE …]"""
 
 import sys
 import tempfile

@@ -20,7 +20,7 @@ OPERATIONS = (
     *(MaskFlux, MaskMean, MaskMarginal, MaskProducts, SparseFlux, Rows),
 )
 # Below this much work, starting threads costs more than it saves.
-THREADED_WORK = 300_000
+THREADED_WORK = 600_000
 
 
 @dataclass(frozen=True)
