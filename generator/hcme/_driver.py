@@ -21,16 +21,18 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._build.cache import cached_text, execute, extension
 from ._build.compiler import SUFFIX, NoCompiler, compile_extension
 from ._build.modules import BACKEND_OF
-from ._graphs.ensembles import read_ensemble, with_ensemble_names
-from ._graphs.shapes import read_shape
+from ._graphs.ensembles import EnsembleLike, read_ensemble, with_ensemble_names
+from ._graphs.shapes import ShapeLike, read_shape
 from ._model.definition import Definition
 from ._model.files import ModelLike, define
 from ._names import unknown
 from ._notices import notify, unheard
+from ._runtime.arguments import Exceptions, Settings, Start
 from ._sets.census import census, check_average_fits
 from ._sets.degrees import Degrees, check_classes_fit, class_odes
 from ._sets.ensemble import Ensemble
@@ -46,6 +48,9 @@ from ._text import check_writable, replacing, write_text
 if TYPE_CHECKING:
     from ._emit.derivation import Derivation
     from ._runtime.protocols import Module
+    from ._runtime.rates.process import Process
+    from ._runtime.result import Result
+    from ._runtime.system import BaseSystem
 
 BACKENDS = ("cython", "numpy")
 # Beyond so many states on a graph, or ODEs of an average, a model with stages takes level 1 by default.
@@ -56,9 +61,9 @@ STAGED_ODES = 200_000
 def choose_method(
     closure: str | None = None,
     level: int | None = None,
-    shape: Any = "chain",
+    shape: ShapeLike = "chain",
     local: str = "full",
-    ensemble: Any = None,
+    ensemble: EnsembleLike | None = None,
     loops: bool = False,
 ) -> Method:
     """What is left open here can still be chosen to suit a graph with groups."""
@@ -108,9 +113,9 @@ def generate(
     *,
     closure: str | None = None,
     level: int | None = None,
-    shape: Any = "chain",
+    shape: ShapeLike = "chain",
     local: str = "full",
-    ensemble: Any = None,
+    ensemble: EnsembleLike | None = None,
     backend: str | None = None,
     output: str | os.PathLike[str] | None = None,
     bare: bool = False,
@@ -175,9 +180,9 @@ def derive(
     *,
     closure: str | None = None,
     level: int | None = None,
-    shape: Any = "chain",
+    shape: ShapeLike = "chain",
     local: str = "full",
-    ensemble: Any = None,
+    ensemble: EnsembleLike | None = None,
     degree: int | None = None,
     expand: bool = False,
     unclosed: bool = False,
@@ -232,8 +237,13 @@ def derive(
 
 
 def system_of(
-    module: Any, graph: Any, parameters: Any, max_degree: int | None, threads: int | None, hubs: str | None = None
-) -> Any:
+    module: "Module",
+    graph: object,
+    parameters: Settings | None,
+    max_degree: int | None,
+    threads: int | None,
+    hubs: str | None = None,
+) -> "BaseSystem":
     """Through the module's public interface alone, which modules of every release share."""
     settings = {**module.PARAMETERS, **dict(() if parameters is None else parameters.items())}
     if graph is None:
@@ -246,18 +256,18 @@ def system_of(
 
 
 def solve(
-    module: Any,
-    graph: Any,
+    module: "Module",
+    graph: object,
     *,
-    init: Any,
-    times: Any,
-    exceptions: Any,
-    parameters: Any,
+    init: Start,
+    times: ArrayLike,
+    exceptions: Exceptions | None,
+    parameters: Settings | None,
     max_degree: int | None,
     threads: int | None,
     hubs: str | None = None,
     **options: Any,
-) -> Any:
+) -> "Result":
     system = system_of(module, graph, parameters, max_degree, threads, hubs)
     return system.solve(system.initial(init, exceptions), times, **options)
 
@@ -309,7 +319,7 @@ class _Kernels:
         return self._extensions["value"].__name__
 
 
-def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
+def build(model: Definition, method: Method, backend: str | None) -> "Module":
     preset = {}
     if backend != "numpy":
         try:
@@ -319,12 +329,12 @@ def build(model: Definition, method: Method, backend: str | None) -> ModuleType:
     source = _emitted("code.module_source", model, method, "cached" if preset else "numpy", "", True)
     module = execute(source, **preset)
     module.System._recipe = build, model, method, "cython" if preset else "numpy"
-    return module
+    return cast("Module", module)
 
 
-def build_process(model: Definition) -> Any:
+def build_process(model: Definition) -> "Process":
     """The model's rates as NumPy functions."""
-    return build(model, Method(level=1), "numpy").System.process
+    return cast("type[BaseSystem]", build(model, Method(level=1), "numpy").System).process
 
 
 def build_simulator(model: Definition) -> ModuleType:
@@ -367,7 +377,7 @@ def write_bare(model: Definition, method: Method, command: str, path: Path) -> N
     write_text(path, _emitted("bare.bare_source", model, method, path.suffix, path.stem, command))
 
 
-def command_line(model: ModelLike, method: Method, shape: Any, path: Path, *flags: str) -> str:
+def command_line(model: ModelLike, method: Method, shape: ShapeLike, path: Path, *flags: str) -> str:
     """The command that writes this module, without folders, so that it is the same wherever it ran."""
     options, defaults = method.options(), Method().options() | {"level": None}
     if isinstance(method.shape, Tree):

@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from ._formats import MODULE_FORMAT
 from ._runtime.arguments import Start
@@ -22,7 +22,8 @@ def link(module: dict[str, Any]) -> type[BaseSystem]:
         from ._model.files import define_text
 
         method = replace(choose_method(**module["METHOD"]), group_levels=module["_GROUP_LEVELS"])
-        return build(define_text(module["MODEL"]), method, "cython" if "Compiled" in module else "numpy").System
+        rebuilt = build(define_text(module["MODEL"]), method, "cython" if "Compiled" in module else "numpy")
+        return cast(type[BaseSystem], rebuilt.System)
     system = module["_system"]()
     system.__qualname__ = "System"
     system._read_graph = staticmethod(partial(_read_graph, module["MODEL"]))

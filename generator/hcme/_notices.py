@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from types import FrameType
 
 # The warnings module's own catching is one for all threads, so a sweep's point gathers its notices here.
 GATHERED: ContextVar[list[str] | None] = ContextVar("notices", default=None)
@@ -15,7 +15,7 @@ def notify(message: str) -> None:
     if (gathered := GATHERED.get()) is not None:
         gathered.append(message)
         return
-    frame: Any = sys._getframe()
+    frame: FrameType = sys._getframe()
     level = 1
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):
         frame, level = frame.f_back, level + 1

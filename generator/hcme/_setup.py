@@ -1,7 +1,6 @@
 """What the commands and functions that run the equations share: a System, with its model, its graph and its start."""
 
-import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -9,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._driver import generate, system_of
-from ._graphs.ensembles import read_ensemble, with_ensemble_names
+from ._graphs.ensembles import EnsembleLike, read_ensemble, with_ensemble_names
 from ._graphs.load import graph as load_graph
 from ._graphs.objects import settings_by_label
+from ._graphs.shapes import ShapeLike
 from ._model.definition import Definition
 from ._model.files import ModelLike, define
 from ._runtime.arguments import Exceptions, Progress, Settings, Start
@@ -20,11 +20,6 @@ from ._runtime.system import ATOL, RTOL, BaseSystem
 from ._sets.groups import GroupList
 from ._sets.network import EdgeList
 from ._starts import with_start
-
-# Text such as "regular:3"; {degree: share}; a graph, whose degrees are taken; a file; or what `ensemble` gives.
-EnsembleLike = str | Mapping[int, float] | object
-# "chain", "regular", a file or a tree.
-ShapeLike = str | os.PathLike[str] | object
 
 
 class Options(TypedDict, total=False):

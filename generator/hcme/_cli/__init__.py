@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from typing import Any
 
 import click
 
@@ -34,7 +33,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 2 for bad input, 1 for work that failed, and 130 for an interrupt."""
     said: set[str] = set()
 
-    def notice(message: Any, *_: Any, **__: Any) -> None:
+    def notice(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
             click.echo(f"hcme: {message}", err=True)

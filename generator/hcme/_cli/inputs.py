@@ -2,9 +2,9 @@
 
 import re
 import shlex
+from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,12 +19,13 @@ from .._names import unknown
 from .._notices import notify, unheard
 from .._report.caveats import few_seeds
 from .._report.structure import HIGH_CLUSTERING, clustering, summary
-from .._runtime.arguments import Start
+from .._runtime.arguments import Setting, Start
 from .._runtime.degree_system import DegreeClasses
 from .._runtime.integration.stepper import check_times
 from .._runtime.start import start_table
 from .._sets.degrees import Degrees
 from .._sets.ensemble import Ensemble
+from .._sets.groups import GroupList
 from .._sets.network import EdgeList
 from .._setup import check_one_of
 from .._starts import with_start
@@ -63,7 +64,7 @@ def values(text: str, option: str) -> list[float]:
     return [float(value) for value in found]
 
 
-def ranges(items: Any) -> dict[str, list[float]]:
+def ranges(items: Iterable[str]) -> dict[str, list[float]]:
     """What --vary says of a branch: NAME=FROM:TO first, and then any grid."""
     given = assignments(items, "--vary", "NAME=FROM:TO")
     spans = [name for name, text in given.items() if text.count(":") == 1 and "," not in text]
@@ -73,7 +74,7 @@ def ranges(items: Any) -> dict[str, list[float]]:
     return found | {name: values(text, "--vary") for name, text in given.items() if name not in found}
 
 
-def assignments(items: Any, option: str, form: str) -> dict[str, str]:
+def assignments(items: Iterable[str], option: str, form: str) -> dict[str, str]:
     """Splits at the last =, since a label may hold one."""
     pairs: dict[str, str] = {}
     for item in items:
@@ -94,7 +95,7 @@ def read_model(name: str) -> Definition:
     return model
 
 
-def read_graph(model: Definition, options: dict[str, Any]) -> Any:
+def read_graph(model: Definition, options: Given) -> EdgeList | GroupList | None:
     """The graph, or None for an ensemble."""
     check_one_of(options["graph"], options.get("ensemble"))
     if options["graph"] is not None:
@@ -142,8 +143,8 @@ def _named(options: Given, *keys: str) -> list[str]:
     return [item.partition("=")[0].strip() for key in keys for item in options.get(key, ())]
 
 
-def note_clustering(graph: Any, options: dict[str, Any]) -> None:
-    if not hasattr(graph, "edge_data") or options["loops"]:
+def note_clustering(graph: EdgeList | GroupList | None, options: Given) -> None:
+    if not isinstance(graph, EdgeList) or options["loops"]:
         return
     treelike = str(options["graph"]).startswith(("er:", "rrg:", "ba:")) and len(graph.labels) > 10_000
     if not treelike and (share := clustering(graph)) > HIGH_CLUSTERING:
@@ -153,7 +154,7 @@ def note_clustering(graph: Any, options: dict[str, Any]) -> None:
         )
 
 
-def note_extinction(model: Definition, graph: Any, setting: dict[str, Any], options: dict[str, Any]) -> None:
+def note_extinction(model: Definition, graph: EdgeList | GroupList | None, setting: Given, options: Given) -> None:
     """Say so if chance may end the outbreak, with the command that measures the error."""
     if graph is None or not options["init_node"] and not options["node_data"] and isinstance(setting["init"], str):
         return
@@ -175,7 +176,7 @@ def note_extinction(model: Definition, graph: Any, setting: dict[str, Any], opti
     )
 
 
-def _setting_words(options: dict[str, Any]) -> list[str]:
+def _setting_words(options: Given) -> list[str]:
     """The options that were given for the graph, the start, the times and the hubs, as they are typed."""
     names = ["graph", "directed", "undirected", "groups", "columns", "weights", "draw", "seed", "encoding", "settings"]
     words = []
@@ -187,13 +188,18 @@ def _setting_words(options: dict[str, Any]) -> list[str]:
     return words
 
 
-def read_setting(model: Definition, graph: Any, init: Start, options: dict[str, Any]) -> dict[str, Any]:
+def _classes_of(over: object) -> EdgeList | DegreeClasses:
+    """An ensemble's types or degrees, which stand for nodes in --init-node and --node-data."""
+    if isinstance(over, Degrees):
+        return DegreeClasses(over)
+    names = [each.name for each in over.types] if isinstance(over, Ensemble) else []
+    return EdgeList(names, np.empty(0), np.empty(0))
+
+
+def read_setting(model: Definition, network: EdgeList | GroupList | None, init: Start, options: Given) -> Given:
     """The arguments init, exceptions, parameters and, if the command has them, times."""
-    if isinstance(options.get("ensemble"), Degrees):
-        graph = DegreeClasses(options["ensemble"])
     typed = isinstance(options.get("ensemble"), Ensemble)
-    if typed:
-        graph = EdgeList([each.name for each in options["ensemble"].types], np.empty(0), np.empty(0))
+    graph = network or _classes_of(options["ensemble"])
     given = assignments(options["settings"], "--set", "NAME=VALUE")
     defaults = model.defaults
     for name in given:
@@ -201,7 +207,8 @@ def read_setting(model: Definition, graph: Any, init: Start, options: dict[str, 
             raise ValueError(f"{name} is defined as {model.defined[name].term.source}; set the names in that instead")
         if name not in defaults:
             raise ValueError(unknown("parameter", name, defaults))
-    parameters: dict[str, Any] = {name: float(number(text, f"--set {name}")) for name, text in given.items()}
+    numbers = {name: float(number(text, f"--set {name}")) for name, text in given.items()}
+    parameters: dict[str, Setting] = dict(numbers)
     tables = [getattr(graph, f"{kind}_data", ()) for kind in ("node", "edge", "group", "member")]
     if kept := [name for name in given if any(name in table for table in tables)]:
         notify(f"--set {kept[0]} is only a default: where the graph has a value, that stands")
@@ -219,7 +226,7 @@ def read_setting(model: Definition, graph: Any, init: Start, options: dict[str, 
                 parameters[name] = column
                 continue
             base = graph.node_data.get(name, np.full(len(labels), np.nan))
-            base = np.where(np.isnan(base), parameters.get(name, defaults[name]), base)
+            base = np.where(np.isnan(base), numbers.get(name, defaults[name]), base)
             parameters[name] = [column.get(label, value) for label, value in zip(graph.labels, base.tolist())]
     for label, state in assignments(options["init_node"], "--init-node", "NODE=STATE").items():
         exceptions[find_node(labels, label, "--init-node")] = state

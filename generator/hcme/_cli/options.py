@@ -10,10 +10,11 @@ PATH = click.Path(path_type=Path, readable=False)
 option = click.option
 # A command's options by name, as click hands them over.
 Given = dict[str, Any]
+Command = Callable[..., object]
 
 
-def group(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def apply(command: Any) -> Any:
+def group(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -113,6 +114,6 @@ SOLVER = ("rtol", "atol", "method")
 SIMULATION = ("runs", "surviving", "size")
 
 
-def given(options: dict[str, Any], *names: str) -> dict[str, Any]:
+def given(options: Given, *names: str) -> Given:
     """Those of the named options that were set, so that defaults live in the functions that they go to."""
     return {name: options[name] for name in names if options.get(name) is not None and options[name] is not False}

@@ -4,19 +4,22 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import click
 
 from .._graphs.random_graphs import is_random
 from .._report import output, plots
+from .._runtime.arguments import Progress
+from .._runtime.result import Result
 from .._stops import STOPS
 from .._text import check_writable
+from .options import Given
 
 Found = TypeVar("Found")
 
 
-def check_outputs(options: dict[str, Any]) -> None:
+def check_outputs(options: Given) -> None:
     """Before the work: each output can be written, and none would replace an input or another output."""
     given = [options.get(name) for name in ("model", "graph", "node_data", "shape", "among", "data")]
     given = [*given, str(options.get("ensemble")).removeprefix("degrees:")[:200]]
@@ -33,7 +36,7 @@ def check_outputs(options: dict[str, Any]) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float], Any] | None]:
+def progress_bar() -> Iterator[Progress | None]:
     if not sys.stderr.isatty():
         yield None
         return
@@ -43,9 +46,7 @@ def progress_bar() -> Iterator[Callable[[float], Any] | None]:
         yield lambda done: bar.update(min(done, 1.0) - bar.n)
 
 
-def report_search(
-    search: Callable[[Callable[[float], object] | None], Found], write: Callable[[Found], None], kept: str
-) -> Found:
+def report_search(search: Callable[[Progress | None], Found], write: Callable[[Found], None], kept: str) -> Found:
     """Write what `search` finds. If it stops, write what it had reached, and say `kept`."""
     try:
         with progress_bar() as progress:
@@ -59,7 +60,7 @@ def report_search(
     return found
 
 
-def report(compute: Callable[..., Any], title: str, options: dict[str, Any]) -> None:
+def report(compute: Callable[..., Result], title: str, options: Given) -> None:
     """Write what `compute` gives; if it is interrupted or fails, write the rows that it had reached."""
     try:
         with progress_bar() as progress:
@@ -78,7 +79,7 @@ def report(compute: Callable[..., Any], title: str, options: dict[str, Any]) -> 
         plots.save(plots.result_figure(result, title + surviving), options["plot"])
 
 
-def _write_tables(result: Any, options: dict[str, Any]) -> None:
+def _write_tables(result: Result, options: Given) -> None:
     for name, field in (("nodes", "marginals"), ("edges", "pairs")):
         if options[name]:
             tables = [getattr(each, field) for each in (result, result.errors) if each is not None]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import click
 
@@ -12,10 +12,15 @@ from .options import METHOD, SIMULATION, SOLVER, Given, given
 
 if TYPE_CHECKING:
     from .._model.definition import Definition
+    from .._runtime.protocols import Module
+    from .._sets.groups import GroupList
+    from .._sets.network import EdgeList
     from .._setup import Setup
 
 
-def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict[str, Any]]:
+def _prepare(
+    options: Given, model: "Definition | None" = None
+) -> tuple["Definition", "EdgeList | GroupList | None", Given]:
     """The model, the graph and the setting, with the outputs checked first."""
     from .inputs import open_ensemble, read_graph, read_model, read_setting, read_start
     from .report import check_outputs
@@ -26,7 +31,7 @@ def _prepare(options: dict[str, Any], model: Any = None) -> tuple[Any, Any, dict
     return model, graph, read_setting(model, graph, init, options)
 
 
-def open_module(options: dict[str, Any]) -> Any:
+def open_module(options: Given) -> "Module | None":
     """The generated module that MODEL names, if it names one. Its ensemble goes into `options`."""
     from .._build.modules import BACKEND_OF, load_module
     from .._driver import choose_method
@@ -46,7 +51,7 @@ def open_module(options: dict[str, Any]) -> Any:
     if options["graph"] and fixed["ensemble"]:
         raise ValueError(f"{path} is the average over {fixed['ensemble']:.60}, so it takes no --graph")
     options.update(fixed)
-    return module
+    return cast("Module", module)
 
 
 def open_system(
@@ -66,7 +71,7 @@ def open_system(
     from .inputs import note_clustering, note_extinction
 
     module = open_module(options)
-    model, graph, setting = _prepare(options, module and define_text(module.MODEL))
+    model, graph, setting = _prepare(options, define_text(module.MODEL) if module else None)
     parameters = setting["parameters"] | dict(varied or {})
     init = setting["init"]
     written = model

@@ -1,8 +1,7 @@
 """The closed ODEs of an average, in SymPy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
 
 import sympy
 from sympy.utilities.lambdify import implemented_function
@@ -41,7 +40,7 @@ class ODE:
         """A series becomes a function that lambdify can call."""
         series = self._program.dynamics.model.series
 
-        def call(name: Any, when: sympy.Expr) -> sympy.Expr:
+        def call(name: sympy.Basic, when: sympy.Expr) -> sympy.Expr:
             return implemented_function(name.name, series[name.name].at)(when)
 
         return value.replace(Lookup, call) if series else value
@@ -55,13 +54,13 @@ class ODE:
 
     @cached_property
     def jacobian(self) -> sympy.Matrix:
-        def by_variables(values: Any) -> sympy.Matrix:
+        def by_variables(values: Iterable[sympy.Expr]) -> sympy.Matrix:
             return _derivatives(list(values), self.variables)
 
         through = _derivatives(list(self.balance), list(self.closed_rates)) * by_variables(self.closed_rates.values())
         return sympy.Matrix(by_variables(self.balance).xreplace(self.closed_rates) + through)
 
-    def start(self, probabilities: str | Mapping[str, Any]) -> sympy.Matrix:
+    def start(self, probabilities: str | Mapping[str, float | sympy.Expr]) -> sympy.Matrix:
         """The variables for independent nodes, from a state or {state: probability}, which may be symbolic."""
         given = {probabilities: 1} if isinstance(probabilities, str) else probabilities
         states = self._program.dynamics.model.written.states

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter
@@ -118,7 +117,7 @@ class Printer(LatexPrinter):
     def _print_Derivative(self, expression: sympy.Derivative) -> str:
         return r"\frac{d}{dt} " + self._print(expression.expr)
 
-    def _print_Add(self, expression: sympy.Add, order: Any = None) -> str:
+    def _print_Add(self, expression: sympy.Add, order: str | None = None) -> str:
         return " ".join(self.signed(self._print(term), place) for place, term in enumerate(_terms(expression)))
 
     @staticmethod
@@ -160,7 +159,7 @@ class Printer(LatexPrinter):
         bare = expression.base.is_Symbol or isinstance(expression.base, Density | At) or base.isdigit()
         return (f"{{{base}}}" if bare else rf"\left({base}\right)") + f"^{{{self._print(expression.exp)}}}"
 
-    def _print_exp(self, expression: sympy.Expr, exp: Any = None) -> str:
+    def _print_exp(self, expression: sympy.Expr, exp: str | None = None) -> str:
         return rf"\exp\left({self._print(expression.args[0])}\right)"
 
 

@@ -3,14 +3,13 @@
 import dataclasses
 import json
 import textwrap
-from typing import Any
 
 from .._lower.printers import Code
 
 WIDTH = 119
 
 
-def literal(value: Any, column: int = 0, indent: int = 0) -> str:
+def literal(value: object, column: int = 0, indent: int = 0) -> str:
     """`value` on one line from `column` if it fits, else one item a line under a statement at `indent`."""
     if isinstance(value, Code):
         return str(value)
@@ -40,7 +39,7 @@ def literal(value: Any, column: int = 0, indent: int = 0) -> str:
     return opening + "\n" + "".join(f"{' ' * (indent + 4)}{part},\n" for part in parts) + " " * indent + closing
 
 
-def classes_in(value: Any) -> dict[str, set[str]]:
+def classes_in(value: object) -> dict[str, set[str]]:
     """The classes that the literal of `value` names, by their module within hcme."""
     found: dict[str, set[str]] = {}
     pending = [value]

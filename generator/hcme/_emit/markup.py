@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from typing import Any
 
 from markupsafe import Markup
 
@@ -76,7 +75,7 @@ def _with_limits(markup: str) -> str:
     return re.sub(r'</?msub(?: data-limits="")?>', rename, markup)
 
 
-def _context(derived: Equations) -> dict[str, Any]:
+def _context(derived: Equations) -> dict[str, object]:
     degree = f", degree {derived.degree}" if derived.degree is not None and derived.method.degree is None else ""
     kind = "Exact, unclosed equations; " if derived.form == "unclosed" else ""
     subtitle = f"{kind}{derived.method}{degree}"

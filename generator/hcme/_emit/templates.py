@@ -1,7 +1,6 @@
 """The Jinja environment."""
 
 from functools import cache
-from typing import Any
 
 import jinja2
 
@@ -27,5 +26,5 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render(template: str, /, **context: Any) -> str:
+def render(template: str, /, **context: object) -> str:
     return _environment().get_template(template).render(context)

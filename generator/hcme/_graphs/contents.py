@@ -12,6 +12,8 @@ from .._sets.network import EdgeList
 from .._tables.headers import column_of
 
 MAX_NODES = 20_000_000
+# What a file says of a node or an edge, by name.
+Attributes = Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class Contents:
     """`one_way` is the direction that the file declares, for all edges or for each. `declared` is its edge count."""
 
     labels: list[str]
-    sources: Any
-    targets: Any
-    one_way: Any = False
+    sources: Sequence[int] | np.ndarray
+    targets: Sequence[int] | np.ndarray
+    one_way: bool | Sequence[bool] | np.ndarray = False
     edge_data: dict[str, np.ndarray] = field(default_factory=dict)
     node_data: dict[str, np.ndarray] = field(default_factory=dict)
     weighed_by: str = ""
@@ -81,7 +83,7 @@ def values_of(name: str, cells: Iterable[Any]) -> np.ndarray:
     return values
 
 
-def quantities(items: Sequence[Mapping[str, Any]], names: Collection[str]) -> dict[str, np.ndarray]:
+def quantities(items: Sequence[Attributes], names: Collection[str]) -> dict[str, np.ndarray]:
     keys = list({key: None for item in items for key in item}) if names else []
     found = {name: keys[column] for name in sorted(names) if (column := column_of(keys, name)) is not None}
     return {name: values_of(name, (item.get(key) for item in items)) for name, key in found.items()}
@@ -89,9 +91,9 @@ def quantities(items: Sequence[Mapping[str, Any]], names: Collection[str]) -> di
 
 def from_records(
     request: Request,
-    nodes: Mapping[str, Mapping[str, Any]],
-    edges: Sequence[Mapping[str, Any]],
-    one_way: Any,
+    nodes: Mapping[str, Attributes],
+    edges: Sequence[Attributes],
+    one_way: bool | Sequence[bool] | np.ndarray,
     labels: list[str] | None = None,
 ) -> Contents:
     """For formats that give each node by id, and each edge with a source and a target, as a table of attributes."""

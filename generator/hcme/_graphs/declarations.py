@@ -40,7 +40,9 @@ def take_counts(table: Table, sure: bool) -> tuple[tuple[str, int] | None, Table
     return (first[0], edges), rest
 
 
-def apply_declarations(found: Contents, table: Table, counts: tuple[str, int] | None, one_way: object) -> None:
+def apply_declarations(
+    found: Contents, table: Table, counts: tuple[str, int] | None, one_way: list[bool] | None
+) -> None:
     above = "\n".join(" ".join(row) for line, row in table.comments.items() if line < table.lines[0])
     konect = re.match(r"%\s*(sym|asym|bip)\b.*(?:\n%\s*(\d{1,15}) (\d+)(?: (\d+))?$)?", above, re.MULTILINE)
     snap = re.search(r"(?i)Nodes: *(\d{1,15})\W+Edges: *(\d{1,15})", above)

@@ -20,6 +20,8 @@ from .ensemble_files import Reader, described, drawn_of, short_form
 from .load import graph as load_graph
 from .objects import by_label
 
+# Text such as "regular:3"; {degree: share}; a graph, whose degrees are taken; a file; or what `ensemble` gives.
+EnsembleLike = str | Mapping[int, float] | object
 AnyEnsemble = int | Degrees | Ensemble
 # A name that only the ensemble uses has this default in a generated module.
 FIRST_VALUE = 0.5
@@ -132,7 +134,7 @@ def read_degrees(given: Any, folder: Path) -> int | Degrees:
     raise ValueError(f"an ensemble is written {_FORMS}, not {given!r}")
 
 
-def _number(text: Any) -> float:
+def _number(text: str | float) -> float:
     try:
         return float(text)
     except (TypeError, ValueError):

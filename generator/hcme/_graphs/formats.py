@@ -3,13 +3,14 @@
 import gc
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from .._notices import notify
+from .._sets.groups import GroupList
+from .._sets.network import EdgeList
 from .._text import decode_text, read_bytes
 from .contents import Contents, Request, assemble
 from .edge_lists import read_edge_list
@@ -37,7 +38,7 @@ _OF_GROUPS = ("DIMACS CNF", "hMETIS", "HIF", "XGI JSON", "list of groups")
 _NOT_READ = {"Graphviz": r"(strict\s+)?(di)?graph\s*\S*\s*\{", "UCINET DL": r"(?i)dl[\s,]+n\s*=", "GDF": "nodedef>"}
 
 
-def read_graph(request: Request, encoding: str | None = None) -> Any:
+def read_graph(request: Request, encoding: str | None = None) -> EdgeList | GroupList:
     data, name = read_bytes(request.path)
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", data)
     text = decode_text(request.path, data, encoding or (declared[1].decode() if declared else None))
@@ -49,7 +50,7 @@ def read_graph(request: Request, encoding: str | None = None) -> Any:
         raise ValueError(f"{request.path} is a {kind} file, which has no columns for --columns to name")
     with _without_collection():
         plain = read_group_text if request.groups else read_edge_list
-        found: Any = _parse(kind, request, text) if kind else plain(request, text)
+        found = _parse(kind, request, text) if kind else plain(request, text)
         graph = assemble(found, request) if isinstance(found, Contents) else found
     _note_look_alikes(graph.labels)
     return graph
@@ -68,7 +69,7 @@ def format_of(path: Path, name: str, text: str) -> str | None:
     return next(by_text, None) or next(by_name, None)
 
 
-def _parse(kind: str, request: Request, text: str) -> Any:
+def _parse(kind: str, request: Request, text: str) -> Contents | EdgeList | GroupList:
     module, reader = _FORMATS[kind][0].split(".")
     try:
         return getattr(import_module(f".{module}", __package__), reader)(request, text)
@@ -88,10 +89,10 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _note_look_alikes(labels: Iterable[Any]) -> None:
+def _note_look_alikes(labels: Iterable[Hashable]) -> None:
     """Labels stay as written, so two spellings of one accent are two nodes, which no editor would show."""
     seen: dict[str, str] = {}
-    for label in labels:
+    for label in map(str, labels):
         if (first := seen.setdefault(unicodedata.normalize("NFKC", label), label)) != label:
             notify(f"the labels {first!a} and {label!a} look alike, but are two nodes")
             return

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._sets.groups import GroupList
+from .._sets.network import EdgeList
 from .objects import as_edge_list, attribute_columns
 
 
-def as_network(source: Any, edge_names: Collection[str], node_names: Collection[str], **options: Any) -> Any:
+def as_network(
+    source: Any, edge_names: Collection[str], node_names: Collection[str], **options: Any
+) -> EdgeList | GroupList:
     """A GroupList from a list of groups or an XGI hypergraph; else an EdgeList."""
     if hasattr(source, "group_data"):
         return source

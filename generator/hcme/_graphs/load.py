@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from .typed_graphs import with_drawn
 
 
 def graph(
-    source: Any,
+    source: object,
     *,
     model: ModelLike | None = None,
     seed: int = 0,
@@ -69,16 +68,17 @@ def graph(
     if is_random(source):
         if directed or columns:
             raise ValueError(f"a random graph such as {source} is undirected, and has no columns")
-        edges = draw_random(source, rng)
+        edges = draw_random(str(source), rng)
     elif isinstance(source, str | os.PathLike):
         names = column_names(columns, groups)
         request = Request(Path(source), edge_names, node_names, names, directed, member_names, groups)
         edges = read_graph(request, encoding)
     else:
         edges = as_network(source, edge_names, node_names, columns=column_names(columns), merging=weights != "count")
-        framed = directed and hasattr(source, "columns") and not edges.weighed_by
-        if isinstance(edges, EdgeList) and (directed is False or framed):
-            edges = replace(edges, directed=bool(directed))
+        if isinstance(edges, EdgeList):
+            framed = directed and hasattr(source, "columns") and not edges.weighed_by
+            if directed is False or framed:
+                edges = replace(edges, directed=bool(directed))
     if not isinstance(edges, EdgeList):
         if directed or (columns and not groups) or weights == "count":
             raise ValueError("groups have no direction and no columns, and one that is repeated counts each time")

@@ -1,7 +1,5 @@
 """Formats that go line by line: adjacency lists, METIS, DIMACS and LGL."""
 
-from typing import Any
-
 from .contents import Contents, Request, declared_size, from_records, numbered, places_from_one, values_of
 
 
@@ -57,7 +55,7 @@ def read_dimacs(request: Request, text: str) -> Contents:
 
 def read_lgl(request: Request, text: str) -> Contents:
     """A line '# node' is followed by its neighbours, each with an optional weight."""
-    nodes: dict[str, Any] = {}
+    nodes: dict[str, dict[str, str]] = {}
     edges, source = [], None
     for line in filter(None, map(str.strip, text.split("\n"))):
         words = line.removeprefix("#").split()

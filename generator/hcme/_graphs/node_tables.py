@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from .._text import read_text
 
 @dataclass(frozen=True)
 class NodeTable:
-    starts: dict[Hashable, Any]
+    starts: dict[Hashable, str | dict[str, float]]
     quantities: dict[str, dict[Hashable, float]]
 
 
@@ -71,9 +70,9 @@ def read_node_table(path: Path, encoding: str | None, model: Definition, labels:
 
 def _starts(
     table: Table, model: Definition, nodes: list[Hashable], state: int | None, values: dict[str, np.ndarray]
-) -> dict[Hashable, Any]:
+) -> dict[Hashable, str | dict[str, float]]:
     given = {name: values[name] for name in model.states if name in values}
-    starts: dict[Hashable, Any] = {}
+    starts: dict[Hashable, str | dict[str, float]] = {}
     for row, name in enumerate(table.cells(state) if state is not None else [""] * len(nodes)):
         chances = {name: column[row] for name, column in given.items() if not np.isnan(column[row])}
         if name and chances:

@@ -1,6 +1,6 @@
 """Graphs from Python objects."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ def as_edge_list(
     return _from_matrix(graph, range(graph.shape[0]))
 
 
-def _from_matrix(graph: Any, labels: Sequence[Hashable]) -> EdgeList:
+def _from_matrix(graph: object, labels: Sequence[Hashable]) -> EdgeList:
     from scipy import sparse
 
     matrix = sparse.csr_array(graph, copy=True)
@@ -96,7 +96,7 @@ def by_label(value: Any) -> Any:
     return value.to_dict("index") if hasattr(value, "columns") else value.to_dict()
 
 
-def settings_by_label(settings: Any) -> dict[str, Any]:
+def settings_by_label(settings: Mapping[str, object] | None) -> dict[str, Any]:
     """Parameters by name, which may be the columns of a frame."""
     return {} if settings is None else {name: by_label(value) for name, value in settings.items()}
 

@@ -1,7 +1,7 @@
 """Pajek networks (.net), also inside a project (.paj)."""
 
 import re
-from typing import Any
+from collections.abc import Collection
 
 from .._notices import notify
 from .._tables.cells import NUMBER
@@ -41,7 +41,7 @@ def read_pajek(request: Request, text: str) -> Contents:
     (sizes, lines), rows, one_way = vertices[0], [], []
     size = declared_size(sizes[0])
     first_mode = declared_size(sizes[1]) if len(sizes) > 1 and sizes[1].isdigit() else 0
-    labels, attributes = numbered(size), list[dict[str, Any]]([{}]) * size
+    labels, attributes = numbered(size), list[dict[str, str]]([{}]) * size
     described = list(map(_words, lines))
     for place, words in zip(places_from_one([words[0] for words in described], size).tolist(), described):
         labels[place] = words[1] if len(words) > 1 and words[1] else labels[place]
@@ -63,7 +63,7 @@ def read_pajek(request: Request, text: str) -> Contents:
     return Contents(labels, sources, targets, one_way, data, node_data, "the third column", by_node=True)
 
 
-def _pairs(words: list[str], names: Any) -> dict[str, str]:
+def _pairs(words: list[str], names: Collection[str]) -> dict[str, str]:
     """Named values follow the numbers. A vertex's first numbers are its coordinates."""
     coordinates = {axis: word for axis, word in zip("xy", words) if NUMBER.fullmatch(word)}
     return {name: value for name, value in [*coordinates.items(), *zip(words, words[1:])] if name in names}

@@ -4,10 +4,10 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from itertools import count
-from typing import Any
 
 import numpy as np
 
+from .._sets.groups import GroupList
 from .._sets.network import EdgeList
 from .._sets.sizes import require_memory
 from .random_groups import poisson_groups, random_ksat, regular_groups
@@ -99,7 +99,7 @@ def _check_size(size: int, degree: float) -> None:
 
 _COUNT, _REAL = r"\s*([0-9]{1,12}|[1-9]e[0-9])\s*", r"\s*([0-9]{1,9}\.?[0-9]*|\.[0-9]+)\s*"
 # How each is written, and what draws it from N, the other numbers and a random generator.
-_GENERATORS: dict[str, tuple[str, Callable[..., Any]]] = {
+_GENERATORS: dict[str, tuple[str, Callable[..., EdgeList | GroupList]]] = {
     "er": ("er:N,c", erdos_renyi),
     "rrg": ("rrg:N,K", random_regular),
     "ba": ("ba:N,m", barabasi_albert),
@@ -110,11 +110,11 @@ _GENERATORS: dict[str, tuple[str, Callable[..., Any]]] = {
 }
 
 
-def is_random(source: Any) -> bool:
+def is_random(source: object) -> bool:
     return isinstance(source, str) and source.startswith(tuple(f"{name}:" for name in (*_GENERATORS, "lattice")))
 
 
-def draw(source: str, rng: np.random.Generator) -> Any:
+def draw(source: str, rng: np.random.Generator) -> EdgeList | GroupList:
     name, _, numbers = source.partition(":")
     if name == "lattice":
         if not re.fullmatch(r"[1-9][0-9]{0,8}([x×][1-9][0-9]{0,8}){0,29}", numbers := numbers.strip()):

@@ -2,14 +2,17 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from .._names import unknown
 from .._sets.method import SHAPES
+from .._sets.network import EdgeList
 from .._sets.trees import Tree
 
+# "chain", "regular", a file or a tree.
+ShapeLike = str | os.PathLike[str] | object
 
-def read_shape(shape: Any) -> str | Tree:
+
+def read_shape(shape: ShapeLike) -> str | Tree:
     """The origin is the first label of a list of edges, or has an `origin` attribute in a graph."""
     if isinstance(shape, Tree) or (isinstance(shape, str) and shape in SHAPES):
         return shape
@@ -25,7 +28,7 @@ def read_shape(shape: Any) -> str | Tree:
     from .formats import read_graph
 
     edges = read_graph(Request(Path(shape), node_names=["origin"]))
-    if not hasattr(edges, "edge_data"):
+    if not isinstance(edges, EdgeList):
         raise ValueError(f"{shape}: a shape is a tree of edges, and this file has groups")
     marks = edges.node_data.get("origin")
     pairs = [(edges.labels[a], edges.labels[b]) for a, b in zip(edges.sources, edges.targets)]

@@ -1,8 +1,7 @@
 """GraphML and GEXF, in any namespace or none."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -25,7 +24,9 @@ def _open(text: str, kind: str) -> tuple[Element, Element, str]:
     return root, graphs[0], space
 
 
-def _by_id(elements: Iterator[Element], attributes: Any) -> dict[str, dict[str, Any]]:
+def _by_id(
+    elements: Iterator[Element], attributes: Callable[[Element, str], dict[str, object]]
+) -> dict[str, dict[str, object]]:
     nodes = {}
     for element in elements:
         if element.get("id") is None:
@@ -54,8 +55,8 @@ def read_graphml(request: Request, text: str) -> Contents:
     }
     data = space + "data"
 
-    def attributes(element: Element, kind: str) -> dict[str, Any]:
-        own = defaults[kind].copy()
+    def attributes(element: Element, kind: str) -> dict[str, object]:
+        own: dict[str, object] = dict(defaults[kind])
         for item in element:
             if item.tag == data and item.text:
                 own[names.get(item.get("key")) or item.get("key", "")] = item.text.strip()
@@ -69,8 +70,8 @@ def read_graphml(request: Request, text: str) -> Contents:
 
 def read_gexf(request: Request, text: str) -> Contents:
     _, graph, space = _open(text, "gexf")
-    titles: dict[tuple[Any, Any], str] = {}
-    defaults: dict[Any, dict[str, str]] = {"node": {}, "edge": {}}
+    titles: dict[tuple[str | None, str | None], str] = {}
+    defaults: dict[str | None, dict[str, str]] = {"node": {}, "edge": {}}
     for table in graph.findall(space + "attributes"):
         for column in table:
             title = titles[table.get("class"), column.get("id")] = column.get("title") or column.get("id", "")
@@ -79,8 +80,8 @@ def read_gexf(request: Request, text: str) -> Contents:
     if graph.get("mode") == "dynamic":
         notify(f"{request.path} is a dynamic graph: its times are not used, and an attribute's last value stands")
 
-    def attributes(element: Element, kind: str) -> dict[str, Any]:
-        own: dict[str, Any] = defaults[kind].copy()
+    def attributes(element: Element, kind: str) -> dict[str, object]:
+        own: dict[str, object] = dict(defaults[kind])
         if "weight" in element.attrib:
             own["weight"] = element.get("weight")
         for values in element:

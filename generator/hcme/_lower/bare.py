@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import sympy
 
@@ -33,7 +32,7 @@ class Function:
     results: list[tuple[str, str]]
 
 
-def lower_bare(program: WrittenOut, suffix: str, stem: str, cite: Cite) -> dict[str, Any]:
+def lower_bare(program: WrittenOut, suffix: str, stem: str, cite: Cite) -> dict[str, object]:
     model, variables, terms = program.dynamics.model, program.variables, program.terms
     chances = [sympy.Symbol(f"share of {state}") for state in model.written.states]
     varying = [*variables, *(line.name for line in program.lines if line.kind != "true")]

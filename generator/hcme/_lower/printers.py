@@ -4,7 +4,6 @@ The caller says how each name is spelled, so that no user's name can clash with 
 """
 
 from collections.abc import Callable, Collection, Iterable
-from typing import Any
 
 import sympy
 from sympy.printing.precedence import PRECEDENCE
@@ -39,7 +38,7 @@ class _Printer(StrPrinter):
     def call(self, function: str, *arguments: sympy.Expr) -> str:
         return f"{self.functions.get(function, self.prefix + function)}({', '.join(map(self._print, arguments))})"
 
-    def _print(self, expression: Any, **settings: Any) -> str:
+    def _print(self, expression: sympy.Basic, **settings: object) -> str:
         if isinstance(expression, sympy.Symbol):
             return self.name(expression.name)
         if isinstance(expression, sympy.Expr) and expression.is_number:
@@ -74,7 +73,7 @@ class _Printer(StrPrinter):
         """SymPy's own order takes too long to work out for a long sum."""
         return total.as_ordered_terms() if len(total.args) < 4 else total.args
 
-    def _print_Add(self, expression: sympy.Add, order: Any = None) -> str:
+    def _print_Add(self, expression: sympy.Add, order: str | None = None) -> str:
         first, *others = sorted(self.terms(expression), key=lambda term: term.as_coeff_Mul()[0].is_negative)
         signed = [(" - ", -term) if term.as_coeff_Mul()[0].is_negative else (" + ", term) for term in others]
         return self._print(first) + "".join(sign + self.parenthesize(term, PRECEDENCE["Add"]) for sign, term in signed)
@@ -158,7 +157,7 @@ class IntervalPrinter(_Printer):
         super().__init__(name, series)
         self.varying, self.point = varying, CPrinter(name, series)
 
-    def _print(self, expression: Any, **settings: Any) -> str:
+    def _print(self, expression: sympy.Basic, **settings: object) -> str:
         if not expression.has(*self.varying):
             return f"span_at({self.point(expression)})"
         if expression in self.varying:

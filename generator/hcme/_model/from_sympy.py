@@ -1,7 +1,5 @@
 """SymPy expressions, spelled in the model language so that one parser checks every rate."""
 
-from typing import Any
-
 import sympy
 from sympy.core.function import AppliedUndef
 
@@ -11,7 +9,7 @@ _JOINTS = {sympy.Add: " + ", sympy.Mul: " * ", sympy.Pow: " ** ", sympy.And: " a
 _JOINTS[sympy.Mod] = " % "
 
 
-def spell(expression: Any) -> str:
+def spell(expression: object) -> str:
     if not isinstance(expression, sympy.Basic):
         raise ValueError(f"expected a string, a number or a SymPy expression, not {type(expression).__name__}")
     if expression.is_Symbol:

@@ -5,7 +5,7 @@ import numbers
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -60,15 +60,15 @@ class Model:
         self,
         name: str,
         states: Sequence[str] | Mapping[str, float],
-        rates: Mapping[Any, Any],
+        rates: Mapping[str, object] | Mapping[tuple[str, str], object],
         *,
         parameters: Mapping[str, float] | None = None,
         node: Mapping[str, float] | None = None,
         edge: Mapping[str, float] | None = None,
-        observables: Mapping[str, Mapping[str, Any]] | None = None,
+        observables: Mapping[str, Mapping[str, object]] | None = None,
         description: str = "",
-        define: Mapping[str, Any] | None = None,
-        series: Mapping[str, Mapping[str, Any]] | None = None,
+        define: Mapping[str, object] | None = None,
+        series: Mapping[str, Mapping[str, object]] | None = None,
         symbols: Mapping[str, str] | None = None,
         member: Mapping[str, float] | None = None,
     ) -> None:
@@ -115,7 +115,7 @@ class Model:
         if self._definition.q > MAX_STATES:
             raise ValueError(f"the stages make {self._definition.q} states, and {MAX_STATES} is the most")
 
-    def _jump(self, field: str, key: Any) -> tuple[str, str]:
+    def _jump(self, field: str, key: object) -> tuple[str, str]:
         ends = key if isinstance(key, tuple) else re.split(r"-+>|→|⟶|=>", str(key))
         if len(ends) != 2:
             raise ValueError(f'{field}: {key!r} is not a jump; write it as "FROM -> TO"')
@@ -128,7 +128,7 @@ class Model:
             raise ValueError(f"{where}: a jump must change the state")
         return source, target
 
-    def _add_rule(self, key: Any, rate: Any) -> None:
+    def _add_rule(self, key: object, rate: object) -> None:
         jump = self._jump("rate", key)
         where = f'rate "{" -> ".join(jump)}"'
         if jump in self._rules:
@@ -172,7 +172,7 @@ class Model:
         """Where it is used decides what it may name, so here it may name all."""
         return self._formula("define", name, [*self._of_node, "new", *self._in_sum], [], [])
 
-    def _observable(self, name: str, parts: Any) -> dict[str, Formula] | Flow:
+    def _observable(self, name: str, parts: object) -> dict[str, Formula] | Flow:
         where = f"observable {name!r}"
         if isinstance(parts, Mapping) and list(parts) in (["flux"], ["cumulative"]):
             ((kind, jump),) = parts.items()
@@ -191,7 +191,7 @@ class Model:
         return {kind: self._formula(where, parts[kind], reach[kind], None, in_fold.get(kind)) for kind in sorted(parts)}
 
     def _formula(
-        self, where: str, value: Any, extra: list[str], in_sum: list[str] | None, in_fold: list[str] | None = None
+        self, where: str, value: object, extra: list[str], in_sum: list[str] | None, in_fold: list[str] | None = None
     ) -> Formula:
         names, text = [*self.states, *self.parameters, "t", *extra], _text(where, value)
         try:
@@ -204,7 +204,7 @@ class Model:
         """The model as a model file."""
         return self._definition.to_toml()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[str, str], "Model"], tuple[str, str]]:
         return from_toml, (self.to_toml(), self.name)
 
     def __repr__(self) -> str:
@@ -232,7 +232,7 @@ def from_toml(text: str, name: str, folder: Path = Path()) -> Model:
     return Model(**{"name": name, "states": None, "rates": None, **fields})  # type: ignore[arg-type]
 
 
-def _text(where: str, value: Any) -> str:
+def _text(where: str, value: object) -> str:
     if isinstance(value, str | int | float) and not isinstance(value, bool):
         return re.sub(r"\s", " ", unicodedata.normalize("NFC", str(value)))
     from .from_sympy import spell
@@ -243,26 +243,26 @@ def _text(where: str, value: Any) -> str:
         raise ValueError(f"{where}: {error}") from None
 
 
-def _line(field: str, text: Any) -> str:
+def _line(field: str, text: object) -> str:
     if not isinstance(text, str | int | float) or len(str(text)) > 1000:
         raise ValueError(f"{field} must be text of at most 1000 characters")
     return " ".join("".join(char if char.isprintable() else " " for char in str(text)).split())
 
 
-def _table(field: str, table: Any) -> Mapping[Any, Any]:
+def _table(field: str, table: object) -> Mapping[str, Any]:
     if table is not None and not isinstance(table, Mapping):
         raise ValueError(f"{field} must be a table of names and values")
     return table or {}
 
 
-def _name(field: str, name: Any) -> str:
+def _name(field: str, name: object) -> str:
     text = unicodedata.normalize("NFC", str(name))
     if not is_name(text):
         raise ValueError(f"{field}: {name!r} is not a name (up to 64 letters, digits and _, with no digit first)")
     return text
 
 
-def _numbers(field: str, table: Any) -> Mapping[str, float]:
+def _numbers(field: str, table: object) -> Mapping[str, float]:
     values = {}
     for key, value in _table(field, table).items():
         try:
@@ -275,7 +275,7 @@ def _numbers(field: str, table: Any) -> Mapping[str, float]:
     return MappingProxyType(values)
 
 
-def _states(states: Any) -> Mapping[str, float]:
+def _states(states: object) -> Mapping[str, float]:
     if isinstance(states, Sequence) and not isinstance(states, str):
         _check_distinct([_name("states", state) for state in states])
         states = {state: value for value, state in enumerate(states)}

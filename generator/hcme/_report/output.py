@@ -1,15 +1,25 @@
 """Results as CSV, at full precision."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
+from .._runtime.result import Result
 from .._tables.cells import quote_label
 from .._text import replacing
+
+
+class Labelled(Protocol):
+    """A result that names its states and its nodes; with pairs, also its `edges`."""
+
+    @property
+    def states(self) -> Sequence[str]: ...
+    @property
+    def nodes(self) -> Sequence[Hashable]: ...
 
 
 def write_lines(path: Path | None, lines: Iterable[str]) -> None:
@@ -30,7 +40,7 @@ def with_errors(names: Sequence[str]) -> list[str]:
     return [*names, *(ours(f"{name}_se", names) for name in names)]
 
 
-def csv_lines(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
+def csv_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
     """An undefined number, such as the standard error of one sample, is an empty cell."""
     yield ",".join(map(quote_label, header))
     for row in rows:
@@ -39,11 +49,11 @@ def csv_lines(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[
         )
 
 
-def curves(result: Any) -> dict[str, np.ndarray]:
+def curves(result: Result) -> dict[str, np.ndarray]:
     return {name: result[name] for name in [*result.states, *result.observables]}
 
 
-def summary_lines(result: Any) -> Iterator[str]:
+def summary_lines(result: Result) -> Iterator[str]:
     names, columns = list(curves(result)), list(curves(result).values())
     if result.errors is not None:
         names, columns = with_errors(names), [*columns, *curves(result.errors).values()]
@@ -56,13 +66,15 @@ def column_lines(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
     return csv_lines(list(columns), zip(*(column.tolist() for column in columns.values())))
 
 
-def item_lines(result: Any, kind: str, keys: Mapping[str, np.ndarray], tables: Sequence[Any]) -> Iterator[str]:
+def item_lines(
+    result: Labelled, kind: str, keys: Mapping[str, np.ndarray], tables: Sequence[Sequence[np.ndarray] | np.ndarray]
+) -> Iterator[str]:
     """For each row of the `keys`, a line for each of the "nodes" or "edges". A second table has standard errors."""
     if kind == "nodes":
         ends, labels, names = ["node"], list(map(quote_label, result.nodes)), list(result.states)
     else:
         ends, names = ["source", "target"], [f"{a}-{b}" for a, b in product(result.states, repeat=2)]
-        labels = [f"{quote_label(source)},{quote_label(target)}" for source, target in result.edges]
+        labels = [f"{quote_label(source)},{quote_label(target)}" for source, target in getattr(result, "edges", ())]
     ends = [ours(end, [*names, *keys]) for end in ends]
     yield ",".join([*keys, *ends, *(with_errors(names) if len(tables) > 1 else names)])
     for place in range(len(tables[0])):

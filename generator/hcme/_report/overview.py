@@ -1,7 +1,6 @@
 """What a run would hold, in words."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,10 @@ from .._runtime.rates.process import Rates
 from .._sets.census import average_memory, census
 from .._sets.degrees import class_bytes, class_odes
 from .._sets.ensemble_sizes import ensemble_bytes, ensemble_odes
+from .._sets.groups import GroupList
 from .._sets.hub_rules import check_hubs
 from .._sets.method import Method
+from .._sets.network import EdgeList
 from .._sets.patterns import Family
 from .._sets.sizes import BYTES_PER_ODE, count_states, in_bytes, in_words
 from .._sets.subsets import SUBSET_BYTES, Subsets
@@ -52,7 +53,12 @@ def overview_of_average(model: Definition, method: Method, settings: Mapping[str
 
 
 def overview_on_graph(
-    model: Definition, method: Method, given: Any, rates: Rates, max_degree: int | None, hubs: str | None
+    model: Definition,
+    method: Method,
+    given: EdgeList | GroupList,
+    rates: Rates,
+    max_degree: int | None,
+    hubs: str | None,
 ) -> list[str]:
     check_hubs(hubs, method.level, method.loops)
     graph, parts = rates.graph, components(rates.network)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from .._runtime.result import Result
+
 Target = str | os.PathLike[str] | None
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".eps")
 
@@ -68,10 +70,10 @@ def bars(panel: "Axes", heading: str, names: Sequence[str], values: np.ndarray) 
     panel.invert_yaxis()
 
 
-def result_figure(result: Any, title: str) -> Any:
+def result_figure(result: "Result", title: str) -> "Figure":
     figure, axes = panels(["mean probability", *result.observables], title)
     for panel, names in zip(axes, [result.states, *([name] for name in result.observables)]):
         for name in names:
-            draw(panel, result.t, result[name], result.errors and result.errors[name], name)
+            draw(panel, result.t, result[name], None if result.errors is None else result.errors[name], name)
     axes[0].legend()
     return figure

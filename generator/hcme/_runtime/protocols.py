@@ -1,6 +1,6 @@
 """What `hcme.generate` returns, for editors and type checkers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,7 +19,7 @@ class Module(Protocol):
 
     # A bare module has the states, the parameters and these.
     VARIABLES: list[str]
-    initial: Callable[[Any], np.ndarray]
+    initial: Callable[[str | Mapping[str, float]], np.ndarray]
     rhs: Callable[..., np.ndarray]
     jacobian: Callable[..., np.ndarray]
-    observe: Callable[..., dict[str, Any]]
+    observe: Callable[..., dict[str, np.ndarray]]

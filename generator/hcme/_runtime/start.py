@@ -1,7 +1,6 @@
 """The ways to give the probabilities at time zero."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,16 +12,17 @@ from .rates.process import Rates, finite, place_of
 START_TOLERANCE = 1e-6
 
 
-def start_table(rates: Rates, start: Any, exceptions: Exceptions | None) -> np.ndarray:
+def start_table(rates: Rates, init: Start, exceptions: Exceptions | None) -> np.ndarray:
     """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
     states, labels = rates.process.states, rates.graph.labels
-    start = start.probabilities(rates.settings) if hasattr(start, "slopes") else by_label(start)
+    start = init.probabilities(rates.settings) if isinstance(init, ParametricStart) else by_label(init)
     if isinstance(start, Mapping) and any(
         isinstance(own, str | Mapping) and key not in states for key, own in start.items()
     ):
         if missing := [label for label in labels if label not in start]:
             raise ValueError(f"the start is given by node, but lacks {len(missing)} of them, such as {missing[0]!r}")
-        start, exceptions = states[0], {**start, **(by_label(exceptions) or {})}
+        exceptions = {**by_label(start), **(by_label(exceptions) or {})}
+        start = states[0]
     given = _distribution(states, start)
     if given.shape not in ((len(states),), (len(labels), len(states))):
         raise ValueError(f"the start has the shape {given.shape}, not [{len(labels)} nodes, {len(states)} states]")
@@ -42,7 +42,7 @@ def start_table(rates: Rates, start: Any, exceptions: Exceptions | None) -> np.n
     return rates.graph.node_pool.each(table / totals[:, None])
 
 
-def _distribution(states: tuple[str, ...], start: Any) -> np.ndarray:
+def _distribution(states: tuple[str, ...], start: object) -> np.ndarray:
     if isinstance(start, str):
         start = {start: 1}
     if isinstance(start, Mapping):

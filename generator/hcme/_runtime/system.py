@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import closing
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,14 @@ if TYPE_CHECKING:
 
 RTOL = 1e-6
 ATOL = 1e-9
+
+
+class SystemOptions(TypedDict, total=False):
+    """The keywords that a System was made with."""
+
+    threads: int | None
+    max_degree: int | None
+    hubs: str | None
 
 
 class BaseSystem:
@@ -83,7 +91,7 @@ class BaseSystem:
     _settings: dict[str, Setting]
     # What else the constructor was given.
     _arguments: tuple[object, ...]
-    _options: dict[str, Any]
+    _options: SystemOptions
 
     def _plan(self, rates: Rates) -> Plan:
         """The sets of this kind of system, lowered to a program."""
@@ -124,11 +132,11 @@ class BaseSystem:
         flows = Flows(self.process, partial(self._engine.gains, rates))
         self._keep(_rates=rates, _settings=settings, _flows=flows, size=self._engine.plan.size + len(flows.cumulative))
 
-    def _keep(self, **attributes: Any) -> None:
+    def _keep(self, **attributes: object) -> None:
         """Past __setattr__, since a model may use any of our names."""
         vars(self).update(attributes)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in self.process.defaults:
             raise AttributeError(f"a System's parameters are fixed; use system.with_parameters({name}=…) for a new one")
         super().__setattr__(name, value)

@@ -5,7 +5,6 @@ The degree of an outer node is unknown, so its donors are pooled.
 """
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -41,7 +40,9 @@ class DegreeTerms(AverageTerms):
         self._end_count += ends.size
         return ends
 
-    def _new_set(self, first: Any, second: Any = -1, frozen: bool = False, twice: Any = 0) -> np.ndarray:
+    def _new_set(
+        self, first: np.ndarray | int, second: np.ndarray | int = -1, frozen: bool = False, twice: np.ndarray | int = 0
+    ) -> np.ndarray:
         origin = np.arange(self.q).reshape(-1, *[1] * np.ndim(first)) if frozen else -1
         fields = np.empty((4, *np.broadcast(origin, first, second).shape), dtype=np.int32)
         fields[0], fields[1], fields[2], fields[3] = origin, first, second, twice
@@ -65,17 +66,19 @@ class DegreeTerms(AverageTerms):
         """How many of the fan could be that one, for an array with so many axes."""
         return (count_vectors(self.q, fan - 1).T + 1.0).reshape(self.q, *[1] * (axes - 2), -1)
 
-    def _move_fan(self, variables: np.ndarray, weights: Any, fan: int, rows: np.ndarray) -> None:
+    def _move_fan(self, variables: np.ndarray, weights: np.ndarray | float, fan: int, rows: np.ndarray) -> None:
         """The fan's cell is the last axis; in `rows` it is the cell of the others."""
         if fan:
-            weights = self._split_fan(weights, fan) if np.ndim(weights) else weights
+            weights = self._split_fan(np.asarray(weights), fan) if np.ndim(weights) else weights
             self.move(self._split_fan(variables, fan), weights * self._copies(fan, variables.ndim + 1), rows)
 
     def _true_given(self, node: int) -> np.ndarray:
         """[state of one neighbour, cell of the others]"""
         return self.true_table(node)[raised(self.q, self.linked[node] - 1).T]
 
-    def _pool(self, donors: Iterable[tuple[int, np.ndarray, Any]], parent: int, degree: int = 0) -> np.ndarray:
+    def _pool(
+        self, donors: Iterable[tuple[int, np.ndarray, np.ndarray | float]], parent: int, degree: int = 0
+    ) -> np.ndarray:
         """Closed rates [kept…] from each degree's (node, variables [own state, kept…, cell of its fan], parts).
 
         The own node's neighbour is kept axis number `parent`. An origin is the first, and a fan the last.

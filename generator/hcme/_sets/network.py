@@ -104,8 +104,8 @@ class Graph:
         self.node_data: Mapping[str, np.ndarray] = given.node_data
         if not len(self.labels):
             raise ValueError("the graph has no nodes")
-        self.node_shares: Any = 1 / len(self.labels)
-        self.edge_shares: Any = self.node_shares
+        self.node_shares: np.ndarray | float = 1 / len(self.labels)
+        self.edge_shares: np.ndarray | float = self.node_shares
         return len(self.labels)
 
     @property

@@ -1,7 +1,7 @@
 """The terms of the random regular average. A variable is the total probability of one orbit."""
 
 from bisect import bisect_right
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class RegularTerms(AverageTerms):
         self.sets, self.orbits = sets, [Orbits.of(each.shape, q) for each in sets]
         self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
         self.size = self.offsets[-1]
-        self._donated: dict[tuple[Any, ...], tuple[np.ndarray, Orbits]] = {}
+        self._donated: dict[tuple[Hashable, ...], tuple[np.ndarray, Orbits]] = {}
         if not sets[0].shape.inner:
             ends, self.frozen = self._states(0).astype(int), sets[0].shape.frozen
             ends = ends[:, None] if self.frozen else np.stack([ends, ends[::-1]], axis=1)

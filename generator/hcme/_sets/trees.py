@@ -1,6 +1,6 @@
 """A user's own connected set: its kind, and the patterns that it gives once completed."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ class Tree:
     parents: tuple[int, ...]
 
     @classmethod
-    def from_edges(cls, edges: list[tuple[Any, Any]], origin: Hashable) -> "Tree":
+    def from_edges(cls, edges: Sequence[tuple[Hashable, Hashable]], origin: Hashable) -> "Tree":
         around: dict[Hashable, dict[Hashable, None]] = {}
         for a, b in edges:
             around.setdefault(a, {})[b] = around.setdefault(b, {})[a] = None

@@ -3,15 +3,20 @@
 import logging
 import queue
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 from .._build.cache import generator_digest
 from .._notices import notify
 from .executors import Finished
-from .point import Point, Study, evaluate
+from .point import Point, Record, Study, evaluate
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Reply = TypeVar("Reply")
 # Points in flight for each thread of the cluster, and the seconds between looks at its workers.
 _BACKLOG, _PATIENCE = 4, 2.0
 _KEPT = "the finished points are stored, and the same command resumes"
@@ -41,11 +46,11 @@ def on_dask(study: Study, points: list[Point], address: str) -> Finished:
             log.setLevel(level)
 
 
-def _run_points(client: Any, study: Study, points: list[Point]) -> Finished:
+def _run_points(client: "Client", study: Study, points: list[Point]) -> Finished:
     todo, looked, idle = iter(points), -_PATIENCE, False
-    flying: dict[Any, Point] = {}
+    flying: dict[Future, Point] = {}
     checked: set[str] = set()
-    done: queue.Queue[Any] = queue.Queue()
+    done: queue.Queue[Future] = queue.Queue()
     shared, room, left = None, 0, len(points)
     while left:
         if client.status != "running":
@@ -82,7 +87,7 @@ def _run_points(client: Any, study: Study, points: list[Point]) -> Finished:
         yield flying.pop(future), record
 
 
-def _call(function: Any, *arguments: Any, **keywords: Any) -> Any:
+def _call(function: Callable[..., Reply], *arguments: object, **keywords: object) -> Reply:
     """A client without its scheduler fails in many ways."""
     try:
         return function(*arguments, **keywords)
@@ -90,7 +95,7 @@ def _call(function: Any, *arguments: Any, **keywords: Any) -> Any:
         raise ConnectionError from error
 
 
-def _check_workers(client: Any, checked: set[str]) -> int:
+def _check_workers(client: "Client", checked: set[str]) -> int:
     """How many threads there are. Each new worker must have the same hcme as we do."""
     threads = _call(client.nthreads)
     if new := sorted(set(threads) - checked):
@@ -107,6 +112,6 @@ def _same(study: Study) -> Study:
     return study
 
 
-def _evaluate_on(client_digest: str, study: Study, point: Point) -> dict[str, Any] | None:
+def _evaluate_on(client_digest: str, study: Study, point: Point) -> Record | None:
     """A worker may join between two looks."""
     return evaluate(study, point) if client_digest == generator_digest() else None

@@ -4,11 +4,10 @@ import queue
 import signal
 import threading
 from collections.abc import Generator
-from typing import Any
 
-from .point import Point, Study, evaluate
+from .point import Point, Record, Study, evaluate
 
-Finished = Generator[tuple[Point, dict[str, Any]], None, None]
+Finished = Generator[tuple[Point, Record], None, None]
 # Workers leave after this many idle seconds, so none outlives a killed sweep for long.
 _IDLE = 5
 
@@ -23,7 +22,7 @@ def on_processes(study: Study, points: list[Point], workers: int) -> Finished:
 
     todo = points[::-1]
     pools: dict[int, ProcessPoolExecutor] = {}
-    done: queue.Queue[tuple[Point, dict[str, Any]]] = queue.Queue()
+    done: queue.Queue[tuple[Point, Record]] = queue.Queue()
 
     def serve(worker: int) -> None:
         while True:

@@ -2,24 +2,27 @@
 
 import math
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import product
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._driver import check_method, choose_method, method_on, suited
+from .._graphs.ensembles import EnsembleLike, with_ensemble_names
 from .._graphs.ensembles import ensemble as with_draws
-from .._graphs.ensembles import with_ensemble_names
 from .._graphs.load import check_seed
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import by_label, settings_by_label
 from .._graphs.random_graphs import is_random
+from .._graphs.shapes import ShapeLike
 from .._machine import core_count, thread_count
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._notices import notify
 from .._report.output import column_lines, write_lines
+from .._runtime.arguments import Exceptions, Progress, Settings, Start
 from .._runtime.average_system import check_alike
 from .._runtime.integration.stepper import check_times
 from .._runtime.plans.hub_classes import hub_rule
@@ -33,7 +36,7 @@ from .._truth.setting import rates_on, rates_over
 from .._truth.simulate import ENSEMBLE_SIZE
 from .cluster import on_dask
 from .executors import on_processes
-from .folder import Folder, describe, folder_for, holds
+from .folder import Description, Folder, describe, describe_fields, folder_for, holds
 from .point import Point, Study
 from .summary import Sweep, tabulate
 
@@ -42,22 +45,22 @@ MAX_POINTS = 1_000_000
 
 def sweep(
     model: ModelLike,
-    graph: Any = None,
+    graph: object = None,
     *,
-    init: Any,
-    times: Any,
+    init: Start,
+    times: ArrayLike,
     vary: Mapping[str, Sequence[float]] | None = None,
     samples: int = 1,
     folder: str | os.PathLike[str] | None = None,
-    exceptions: Mapping[Hashable, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    exceptions: Exceptions | None = None,
+    parameters: Settings | None = None,
     weights: str | None = None,
     seed: int = 0,
     closure: str | None = None,
     level: int | None = None,
-    shape: Any = "chain",
+    shape: ShapeLike = "chain",
     local: str = "full",
-    ensemble: Any = None,
+    ensemble: EnsembleLike | None = None,
     max_degree: int | None = None,
     backend: str | None = None,
     rtol: float = RTOL,
@@ -69,7 +72,7 @@ def sweep(
     surviving: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[float], Any] | None = None,
+    progress: Progress | None = None,
     loops: bool = False,
     hubs: str | None = None,
     draw: Mapping[str, object] | None = None,
@@ -122,18 +125,18 @@ def sweep(
     if (weights or draw) and chosen.average:
         raise ValueError("an ensemble has no rows to count, and takes its drawn values from hcme.ensemble")
     if simulate:
-        options: dict[str, Any] = {"runs": runs, "size": size, "surviving": surviving}
+        options: dict[str, object] = {"runs": runs, "size": size, "surviving": surviving}
     else:
         check_method(model, chosen)
         options = {"max_degree": max_degree, "rtol": rtol, "atol": atol, "method": method}
-    graph = graph if chosen.average or is_random(graph) else load_graph(graph, model=model)
+    source = None if chosen.average else str(graph) if is_random(graph) else load_graph(graph, model=model)
     times = check_times(times).tolist()
     given = by_label(exceptions) or {}, settings_by_label(parameters), times, check_seed(seed)
-    study = Study(model, chosen, graph, weights, by_label(init), *given, simulate, backend, options, draw=draw or None)
+    study = Study(model, chosen, source, weights, by_label(init), *given, simulate, backend, options, draw=draw or None)
     rates = _check_inputs(study, points[0])
 
-    def described(study: Study) -> dict[str, Any]:
-        description = describe(study) | {"vary": describe(list(grid.items())), "samples": samples}
+    def described(study: Study) -> Description:
+        description = describe_fields(study) | {"vary": describe(list(grid.items())), "samples": samples}
         # Back ends agree to rounding, so a sweep may go on with another.
         del description["backend"]
         return description

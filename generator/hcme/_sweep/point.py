@@ -1,8 +1,8 @@
 """One point of a sweep. It carries all that it needs, since a worker may share no disk with the client."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from .._graphs.load import graph as load_graph
 from .._model.definition import Definition
 from .._notices import unheard
 from .._report.output import curves
+from .._runtime.arguments import Exceptions, Settings, Start
+from .._runtime.result import Result
+from .._sets.groups import GroupList
 from .._sets.method import Method
+from .._sets.network import EdgeList
 from .._truth.simulate import simulate
 
 
@@ -21,16 +25,16 @@ class Study:
 
     model: Definition
     method: Method
-    graph: Any
+    graph: str | EdgeList | GroupList | None
     weights: str | None
-    init: Any
-    exceptions: Mapping[Hashable, Any]
-    parameters: Mapping[str, Any]
+    init: Start
+    exceptions: Exceptions
+    parameters: Settings
     times: list[float]
     seed: int
     simulated: bool
     backend: str | None
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     # None counts the hubs that fit.
     hubs: str | None = field(default="independent", metadata={"later": True})
     draw: Mapping[str, object] | None = field(default=None, metadata={"later": True})
@@ -43,20 +47,33 @@ class Point:
     sample: int
 
 
-def evaluate(study: Study, point: Point) -> dict[str, Any]:
+class Record(TypedDict, total=False):
+    """A point's file. `curves` and their standard `errors` are by name and time. A failure has only `error`."""
+
+    curves: dict[str, list[float]]
+    errors: dict[str, list[float | None]]
+    surviving: float | None
+    notices: list[str]
+    error: str
+
+
+def evaluate(study: Study, point: Point) -> Record:
     """The point's curves, or the reason that it failed."""
     try:
         with unheard() as notices:
             result = _run(study, point)
     except (ValueError, RuntimeError, MemoryError, OSError) as error:
         return {"error": str(error) or type(error).__name__}
-    record: dict[str, Any] = {"curves": {name: curve.tolist() for name, curve in curves(result).items()}}
+    record = Record(curves={name: curve.tolist() for name, curve in curves(result).items()})
     if result.errors is not None:
-        record["errors"] = {name: np.where(np.isnan(c), None, c).tolist() for name, c in curves(result.errors).items()}  # type: ignore[call-overload]
+        record["errors"] = {
+            name: [None if np.isnan(error) else error for error in curve.tolist()]
+            for name, curve in curves(result.errors).items()
+        }
     return record | {"surviving": result.surviving, "notices": notices}
 
 
-def _run(study: Study, point: Point) -> Any:
+def _run(study: Study, point: Point) -> Result:
     def seed(*key: int) -> int:
         return int(np.random.SeedSequence(study.seed, spawn_key=key).generate_state(1, np.uint64)[0])
 
@@ -64,7 +81,13 @@ def _run(study: Study, point: Point) -> Any:
     graph = study.graph and load_graph(
         study.graph, model=study.model, seed=seed(point.sample), weights=study.weights, draw=study.draw
     )
-    given = {"init": study.init, "exceptions": study.exceptions, "times": study.times, "threads": 1, "nodes": False}
+    given: dict[str, Any] = {
+        "init": study.init,
+        "exceptions": study.exceptions,
+        "times": study.times,
+        "threads": 1,
+        "nodes": False,
+    }
     given |= {"parameters": {**study.parameters, **point.values}, **study.options}
     if study.simulated:
         ensemble = study.method.layered or study.method.degrees or study.method.ensemble

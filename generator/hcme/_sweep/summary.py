@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._model.definition import Definition
 from .._report import plots
 from .._report.output import ours, with_errors
-from .point import Point
+from .point import Point, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +89,7 @@ class Sweep:
 
 
 def tabulate(
-    model: Definition, varied: list[str], times: list[float], records: list[tuple[Point, dict[str, Any]]]
+    model: Definition, varied: list[str], times: list[float], records: list[tuple[Point, Record]]
 ) -> tuple[Columns, Columns]:
     """With one sample, the standard errors are the simulation's own, or undefined."""
     names = [*model.states, *model.observables]
@@ -100,7 +100,7 @@ def tabulate(
     for values, group in groupby(records, key=lambda item: list(item[0].values.values())):
         members = list(group)
         tables = np.array([[record["curves"][name] for name in names] for _, record in members])
-        shares = [[record["surviving"]] * len(extra) for _, record in members]
+        shares = [[record["surviving"] or 0.0] * len(extra) for _, record in members]
         for (point, _), table, share in zip(members, tables, shares):
             samples += [[*values, point.sample, t, *row, *share] for t, row in zip(times, table.T.tolist())]
         if len(members) > 1:
@@ -116,5 +116,5 @@ def tabulate(
     )
 
 
-def _columns(names: list[str], rows: list[list[Any]]) -> Columns:
+def _columns(names: list[str], rows: list[list[float]]) -> Columns:
     return {name: np.array([row[place] for row in rows]) for place, name in enumerate(names)}

@@ -2,21 +2,23 @@
 
 import re
 import time
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._driver import STAGED_STATES, build_simulator, choose_method, generate, method_on, solve
-from .._graphs.ensembles import read_ensemble, with_ensemble_names
+from .._graphs.ensembles import EnsembleLike, read_ensemble, with_ensemble_names
 from .._graphs.load import graph as load_graph
 from .._graphs.objects import settings_by_label
 from .._model.definition import Definition
 from .._model.files import ModelLike, define
 from .._names import unknown
 from .._report import plots
+from .._runtime.arguments import Exceptions, Progress, Settings, Start
 from .._runtime.ensemble_graph import EnsembleGraph
 from .._runtime.rates.observables import observable_weights
 from .._runtime.rates.process import Rates
@@ -78,7 +80,7 @@ class Comparison:
     def __getitem__(self, method: str) -> Outcome:
         return self.outcomes[method]
 
-    def table(self) -> list[dict[str, Any]]:
+    def table(self) -> list[dict[str, str | float]]:
         """A row for each method, then the reference. `mean_error` is the largest in a state's mean probability."""
         truth = self.reference.result
         noise = float(truth.errors.mean.max()) if truth.errors else 0.0
@@ -99,8 +101,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         rows = self.table()
-        width = max(len(row["method"]) for row in rows)
-        cells = [list(rows[0]), *([row["method"], *(f"{v:.3g}" for v in list(row.values())[1:])] for row in rows)]
+        cells = [list(rows[0])]
+        cells += [[cell if isinstance(cell, str) else f"{cell:.3g}" for cell in row.values()] for row in rows]
+        width = max(len(row[0]) for row in cells[1:])
         lines = [first.ljust(width) + "".join(cell.rjust(14) for cell in rest) for first, *rest in cells]
         floor = ["The last row is the simulation's own noise."] if self.reference.result.errors else []
         return "\n".join([*lines, *floor])
@@ -138,27 +141,36 @@ class Comparison:
         return plots.saved(figure, path)
 
 
-def parse_method(text: str) -> dict[str, Any]:
+class _Chosen(TypedDict):
+    closure: str
+    level: int
+    shape: str
+    local: str
+    loops: bool
+
+
+def parse_method(text: str) -> _Chosen:
+    """The keywords of `generate` that a method's name stands for."""
     match = re.fullmatch(r"(\w+):(\d{1,3})(?::(chain|regular))?(?::(full|star))?(:loops)?", text.strip())
     if not match:
         raise ValueError(
             f"a method is written CLOSURE:LEVEL[:SHAPE][:star][:loops], as in cavity:3:regular, not {text!r}"
         )
-    shapes = {"shape": match[3] or "chain", "local": match[4] or "full"}
-    return {"closure": match[1], "level": int(match[2]), **shapes, "loops": bool(match[5])}
+    closure, level, shape, local, loops = match.groups()
+    return _Chosen(closure=closure, level=int(level), shape=shape or "chain", local=local or "full", loops=bool(loops))
 
 
 def compare(
     model: ModelLike,
-    graph: Any = None,
+    graph: object = None,
     *,
-    init: Any,
-    times: Any,
+    init: Start,
+    times: ArrayLike,
     methods: str | Sequence[str] = METHODS,
     against: str = "simulation",
-    exceptions: Mapping[Hashable, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    ensemble: Any = None,
+    exceptions: Exceptions | None = None,
+    parameters: Settings | None = None,
+    ensemble: EnsembleLike | None = None,
     size: int = ENSEMBLE_SIZE,
     runs: int | None = None,
     seed: int = 0,
@@ -169,7 +181,7 @@ def compare(
     atol: float = ATOL,
     method: str | None = None,
     threads: int | None = None,
-    progress: Callable[[float], Any] | None = None,
+    progress: Progress | None = None,
     hubs: str | None = None,
 ) -> Comparison:
     """Measure some methods against the simulation or the exact solution.
@@ -229,10 +241,13 @@ threads, progress
         against = f"simulation ({truth.runs:,} {'surviving ' if surviving else ''}runs)"
     values = np.array(list(model.states.values()), dtype=float)
     energies = _edge_measure(rates, truth.t)
-    shares = rates.graph.node_pool.total(rates.graph.node_shares), rates.graph.edge_pool.total(rates.graph.edge_shares)
+    node_shares = rates.graph.node_pool.total(np.asarray(rates.graph.node_shares))
+    edge_shares = rates.graph.edge_pool.total(np.asarray(rates.graph.edge_shares))
+    shares = node_shares, edge_shares
 
-    def deltas(result: Any) -> list[np.ndarray]:
-        nodes, pairs = result.marginals - truth.marginals, result.pairs - truth.pairs
+    def deltas(result: Result) -> list[np.ndarray]:
+        nodes = np.asarray(result.marginals) - np.asarray(truth.marginals)
+        pairs = np.asarray(result.pairs) - np.asarray(truth.pairs)
         return [_rms(nodes @ values, shares[0]), _rms((pairs * energies).sum(axis=(2, 3)), shares[1])]
 
     floors = [
@@ -260,19 +275,19 @@ def _usual_methods(model: Definition, rates: Rates, max_degree: int | None) -> l
     return [name for name in names if not large or name.endswith("1")]
 
 
-def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
+def _timed(function: Callable[..., Result], *arguments: object, **keywords: object) -> tuple[Result, float]:
     start = time.perf_counter()
     return function(*arguments, **keywords), time.perf_counter() - start
 
 
-def _rms(errors: np.ndarray, shares: Any) -> np.ndarray:
+def _rms(errors: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
     """A degree that no simulated node has is left out."""
     return np.sqrt(
         np.nansum(errors**2 * shares, axis=1) / np.maximum((np.isfinite(errors) * shares).sum(axis=1), 1e-300)
     )
 
 
-def _edge_measure(rates: Rates, times: np.ndarray) -> Any:
+def _edge_measure(rates: Rates, times: np.ndarray) -> np.ndarray:
     """[time, edge, state, state], with axes of length 1 where it does not vary."""
     tables = [observable_weights(rates, t).pairs for t in (times if rates.process.timed_observables else times[:1])]
     first = rates.stages.first
@@ -281,7 +296,7 @@ def _edge_measure(rates: Rates, times: np.ndarray) -> Any:
     return np.array([next(iter(table.values())) for table in tables])[..., first, :][..., first]
 
 
-def _noise(truth: Result, average: bool, field: str, measure: np.ndarray, shares: Any) -> np.ndarray:
+def _noise(truth: Result, average: bool, field: str, measure: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
     if truth.errors is None:
         return np.zeros(len(truth.t))
     p = getattr(truth, field)

@@ -1,15 +1,16 @@
 """The full master equation, as a sparse matrix over the joint states of all nodes."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._graphs.objects import settings_by_label
 from .._model.files import ModelLike, define
+from .._runtime.arguments import Exceptions, Progress, Settings, Start
 from .._runtime.flows import Flows
 from .._runtime.integration.problem import NumpyVectors, Problem
 from .._runtime.integration.stepper import check_times, integrate_to
@@ -28,18 +29,18 @@ RTOL, ATOL = 1e-8, 1e-12
 
 def exact(
     model: ModelLike,
-    graph: Any,
+    graph: object,
     *,
-    init: Any,
-    times: Any,
-    exceptions: Mapping[Hashable, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    init: Start,
+    times: ArrayLike,
+    exceptions: Exceptions | None = None,
+    parameters: Settings | None = None,
     rtol: float = RTOL,
     atol: float = ATOL,
     method: str | None = None,
     nodes: bool = True,
     edges: bool = False,
-    progress: Callable[[float], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Solve the full master equation of a graph with at most 2^20 joint states (20 nodes of two states).
 

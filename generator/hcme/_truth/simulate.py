@@ -2,20 +2,20 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._driver import build_simulator
-from .._graphs.ensembles import read_ensemble, with_ensemble_names
+from .._graphs.ensembles import EnsembleLike, read_ensemble, with_ensemble_names
 from .._graphs.load import check_seed
 from .._graphs.objects import settings_by_label
 from .._machine import thread_count
 from .._model.files import ModelLike, define
 from .._notices import notify
+from .._runtime.arguments import Exceptions, Progress, Settings, Start
 from .._runtime.average_system import check_alike
 from .._runtime.integration.stepper import check_times
 from .._runtime.rates.process import Rates
@@ -35,13 +35,13 @@ _CHUNK_NODES = 20_000
 
 def simulate(
     model: ModelLike,
-    graph: Any = None,
+    graph: object = None,
     *,
-    init: Any,
-    times: Any,
-    exceptions: Mapping[Hashable, Any] | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    ensemble: Any = None,
+    init: Start,
+    times: ArrayLike,
+    exceptions: Exceptions | None = None,
+    parameters: Settings | None = None,
+    ensemble: EnsembleLike | None = None,
     size: int = ENSEMBLE_SIZE,
     runs: int | None = None,
     seed: int = 0,
@@ -49,7 +49,7 @@ def simulate(
     threads: int | None = None,
     nodes: bool = True,
     edges: bool = False,
-    progress: Callable[[float], Any] | None = None,
+    progress: Progress | None = None,
 ) -> Result:
     """Average exact continuous-time simulations; `result.errors` has the standard errors.
 

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Simulator:
         self.names = [list(side) for side in weights[0]]
         of_nodes, of_edges, of_groups = (np.array([list(at.values()) for at in side]) for side in zip(*weights))
         self._held: list[np.ndarray] = []
-        groups: Any = 0
+        groups: np.ndarray | int = 0
         if graph.grouped:
             first, heads, told, groups = self._in_groups(of_groups)
         else:
@@ -51,10 +50,10 @@ class Simulator:
             *(np.cumsum(rates.stages.entered(start), axis=1), times, stops, of_nodes, of_edges, groups),
         )
 
-    def _record(self, *fields: Any) -> np.ndarray:
+    def _record(self, *fields: object) -> np.ndarray:
         """A C struct of 64-bit numbers and addresses."""
         kept = [np.ascontiguousarray(each) if isinstance(each, np.ndarray) else each for each in fields]
-        self._held += kept
+        self._held += [each for each in kept if isinstance(each, np.ndarray)]
         return np.array([each.ctypes.data if isinstance(each, np.ndarray) else each for each in kept], dtype=np.int64)
 
     def _in_groups(self, weights: np.ndarray) -> tuple[np.ndarray, ...]:

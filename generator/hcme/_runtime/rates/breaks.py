@@ -1,19 +1,18 @@
 """The times that no step may cross: each switch of a rate, and enough others that no pulse fits within a step."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..._sets.sums import distinct_rows
-from .process import Rates, Values
+from .process import Rates, Value, Values
 from .spans import ROUGH, Span, as_span
 from .tables import Cases
 
 MAX_BREAKS = 1_000_000
 _BATCH = 100_000
 # Gives the spans of some expressions for the cases with these numbers, in these windows.
-Probe = Callable[[np.ndarray, Span], list[Any]]
+Probe = Callable[[np.ndarray, Span], Sequence[Value | Span]]
 
 
 def find_breaks(rates: Rates, tables: Iterable[Cases], start: float, end: float) -> np.ndarray:
@@ -62,14 +61,14 @@ def _probes(rates: Rates, tables: Iterable[Cases]) -> Iterator[tuple[int, Probe]
         yield _distinct(rates, values, lambda v: process.rates(v, v["all sums"].T))
 
 
-def _distinct(rates: Rates, values: Values, function: Callable[[Values], list[Any]]) -> tuple[int, Probe]:
+def _distinct(rates: Rates, values: Values, function: Callable[[Values], list[Value]]) -> tuple[int, Probe]:
     """Cases that agree in all that can matter are one."""
     wanted = {"all sums", *rates.process.timed_names}
     varying = {name: column for name, column in values.items() if np.ndim(column) and name in wanted}
     first = distinct_rows(np.column_stack(list(varying.values())))[0] if varying else np.zeros(1, dtype=int)
     fixed = {name: np.ravel(value)[0] if np.size(value) else np.nan for name, value in values.items()}
 
-    def probe(cases: np.ndarray, when: Span) -> list[Any]:
+    def probe(cases: np.ndarray, when: Span) -> Sequence[Value | Span]:
         return function(fixed | {name: column[first[cases]] for name, column in varying.items()} | {"t": when})
 
     return len(first), probe

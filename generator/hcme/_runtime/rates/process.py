@@ -13,6 +13,7 @@ from ..._names import NEIGHBOURS, unknown
 from ..._notices import notify
 from ..._sets.network import Graph
 from ..._sets.stages import Stages
+from ..arguments import Setting, Settings
 from .spans import Span, as_span
 
 # What a model's function gives: one number, or one for each node or edge that it was given.
@@ -71,13 +72,13 @@ class Process:
     node: Mapping[str, float]
     edge: Mapping[str, float]
     member: Mapping[str, float]
-    summands: Callable[[Values], list[list[Any]]]
-    rates: Callable[[Values, Any], list[Any]]
-    drives: Callable[[Values], list[Any]]
-    node_observables: Callable[[Values], dict[str, list[Any]]]
-    edge_observables: Callable[[Values], dict[str, list[Any]]]
-    group_summands: Callable[..., list[Any]]
-    group_observables: Callable[..., dict[str, Any]]
+    summands: Callable[[Values], list[list[Value]]]
+    rates: Callable[[Values, np.ndarray | list[Span]], list[Value]]
+    drives: Callable[[Values], list[Value]]
+    node_observables: Callable[[Values], dict[str, list[Value]]]
+    edge_observables: Callable[[Values], dict[str, list[Value]]]
+    group_summands: Callable[..., list[Value]]
+    group_observables: Callable[..., dict[str, Value]]
     observables: tuple[str, ...]
     slopes: Slopes
     observed_in_groups: tuple[str, ...]
@@ -117,7 +118,7 @@ class Process:
                 )
 
 
-def finite(name: str, value: Any) -> np.ndarray:
+def finite(name: str, value: object) -> np.ndarray:
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
@@ -127,7 +128,7 @@ def finite(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def opened(t: When) -> tuple[Any, Callable[[Any], Any]]:
+def opened(t: When) -> tuple[Span | float, Callable[[Value], Value]]:
     """The value for `t` in a model's functions, and what makes numbers of their results."""
     return (t[0], lambda value: getattr(as_span(value), t[1])) if isinstance(t, tuple) else (t, lambda value: value)
 
@@ -138,7 +139,7 @@ def place_of(graph: Graph, label: Hashable) -> int:
     return graph.places[label]
 
 
-def stacked(columns: list[Any], shape: tuple[int, ...]) -> np.ndarray:
+def stacked(columns: list[Value], shape: tuple[int, ...]) -> np.ndarray:
     """Numbers and arrays, broadcast to `shape` and set side by side on a last axis."""
     table = np.empty((*shape, len(columns)))
     for place, column in enumerate(columns):
@@ -152,7 +153,7 @@ class Rates:
     If the rates are `separate`, no two nodes share a table of them, so that each can have a derivative of its own.
     """
 
-    def __init__(self, process: Process, graph: Graph, settings: Any, separate: bool = False) -> None:
+    def __init__(self, process: Process, graph: Graph, settings: Settings | None, separate: bool = False) -> None:
         self.process = process
         self.graph = graph
         self.network = graph.network
@@ -179,7 +180,7 @@ class Rates:
         if graph.grouped and process.timed_sums:
             raise ValueError("with groups, a sum may not depend on time; move what does in front of the sum")
 
-    def _set(self, name: str, setting: Any, default: float) -> None:
+    def _set(self, name: str, setting: Setting, default: float) -> None:
         process = self.process
         graph = self.graph
         given = (graph.edge_data if name in process.edge else graph.node_data if name in process.node else {}).get(name)
@@ -211,11 +212,11 @@ class Rates:
         graph = self.graph
         return self.is_single(name) and name not in (*graph.node_data, *graph.edge_data, *graph.shaping)
 
-    def at_nodes(self, nodes: np.ndarray, t: Any) -> Values:
+    def at_nodes(self, nodes: np.ndarray, t: Span | float) -> Values:
         when = t if isinstance(t, Span) else np.float64(t)
         return {name: v[nodes] if v.ndim else v for name, v in self.of_node.items()} | {"t": when}
 
-    def at_arcs(self, arcs: np.ndarray, t: Any) -> Values:
+    def at_arcs(self, arcs: np.ndarray, t: Span | float) -> Values:
         edges = self.graph.arc_edge[arcs]
         own = {name: v[edges] if v.ndim else v for name, v in self.of_edge.items()}
         for name in self.process.of_neighbours:
@@ -263,7 +264,7 @@ class Rates:
             message += ". If it divides by a parameter that is 0, give that a small value such as 1e-9"
         return ValueError(message)
 
-    def timed_terms(self) -> list[tuple[Values, Callable[[Values], list[Any]]]]:
+    def timed_terms(self) -> list[tuple[Values, Callable[[Values], list[Value]]]]:
         """The terms of the sums as functions, each with the values that it meets."""
         heard = self.at_arcs(np.flatnonzero(self.graph.arc_edge >= 0), 0)
         return [(heard, lambda v: [term for terms in self.process.summands(v) for term in terms])]

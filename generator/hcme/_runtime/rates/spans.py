@@ -1,7 +1,6 @@
 """Interval arithmetic over windows of time. A model's NumPy functions run on a `Span` as they do on an array."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -10,15 +9,22 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 ROUGH, BROKEN = 1, 2
 # A function's argument may change by this much within a window. Beyond ±FLAT an exponential has no say.
 SWEEP, FLAT = 2.0, 46.0
+# One number, or one for each window.
+Bound = np.ndarray | float
+# ROUGH and BROKEN as bits, likewise.
+Doubts = np.ndarray | int
 
 
 class Span(NDArrayOperatorsMixin):
     """Bounds on a value in each of some windows, and the `doubts` that each leaves."""
 
-    def __init__(self, low: Any, high: Any, doubts: Any = 0) -> None:
-        self.low, self.high, self.doubts = np.fmax(low, -np.inf), np.fmin(high, np.inf), doubts
+    def __init__(self, low: Bound, high: Bound, doubts: Doubts = 0) -> None:
+        # An undefined bound is no bound.
+        self.low: np.ndarray = np.fmax(low, -np.inf)
+        self.high: np.ndarray = np.fmin(high, np.inf)
+        self.doubts = doubts
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> "Span":
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: "Span | Bound") -> "Span":
         spans = list(map(as_span, operands))
         low, high, doubts = _RULES[function.__name__](*spans)
         for span in spans:
@@ -26,7 +32,9 @@ class Span(NDArrayOperatorsMixin):
         # What is constant in a window hides nothing there, whatever went into it.
         return Span(low, high, np.where(low == high, 0, doubts))
 
-    def __array_function__(self, function: Any, types: Any, operands: Any, keywords: Any) -> "Span":
+    def __array_function__(
+        self, function: object, types: object, operands: Sequence["Span | Bound"], keywords: object
+    ) -> "Span":
         """np.where, the one function of a model that is no ufunc."""
         holds, then, otherwise = as_span(operands[0]) != 0, as_span(operands[1]), as_span(operands[2])
         may, may_not = holds.high > 0, holds.low < 1
@@ -35,26 +43,27 @@ class Span(NDArrayOperatorsMixin):
         return Span(low, high, holds.doubts | may * then.doubts | may_not * otherwise.doubts)
 
 
-Bounds = tuple[Any, Any, Any]
+# The low and the high bound of a function's value, and its doubts.
+Bounds = tuple[Bound, Bound, Doubts]
 
 
-def as_span(value: Any) -> Span:
+def as_span(value: Span | Bound) -> Span:
     return value if isinstance(value, Span) else Span(value, value)
 
 
-def _rising(function: Callable[..., Any], least: float = -np.inf) -> Callable[[Span], Bounds]:
+def _rising(function: np.ufunc, least: float = -np.inf) -> Callable[[Span], Bounds]:
     return lambda a: (function(np.maximum(a.low, least)), function(np.maximum(a.high, least)), 0)
 
 
-def _stepping(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
+def _stepping(function: np.ufunc) -> Callable[[Span], Bounds]:
     return lambda a: (function(a.low), function(a.high), BROKEN)
 
 
-def _swept(low: Any, high: Any) -> Any:
+def _swept(low: Bound, high: Bound) -> Doubts:
     return ROUGH * (np.clip(high, -FLAT, FLAT) - np.clip(low, -FLAT, FLAT) > SWEEP)
 
 
-def _exponential(function: Callable[..., Any]) -> Callable[[Span], Bounds]:
+def _exponential(function: np.ufunc) -> Callable[[Span], Bounds]:
     return lambda a: (function(a.low), function(a.high), _swept(a.low, a.high))
 
 
@@ -88,13 +97,12 @@ def _ratio(a: Span, b: Span) -> Bounds:
     return np.where(pole, -np.inf, np.fmin.reduce(corners)), np.where(pole, np.inf, np.fmax.reduce(corners)), doubts
 
 
-def _wave(function: Callable[..., Any], crest: float) -> Callable[[Span], Bounds]:
+def _wave(function: np.ufunc, crest: float) -> Callable[[Span], Bounds]:
     def bounds(a: Span) -> Bounds:
-        first, last, ends = (
-            a.low / (2 * np.pi) - crest,
-            a.high / (2 * np.pi) - crest,
-            (function(a.low), function(a.high)),
-        )
+        # In periods since a crest.
+        first = a.low / (2 * np.pi) - crest
+        last = a.high / (2 * np.pi) - crest
+        ends = function(a.low), function(a.high)
         low = np.where(np.floor(last - 0.5) >= first - 0.5, -1, np.minimum(*ends))
         return low, np.where(np.floor(last) >= first, 1, np.maximum(*ends)), ROUGH * (a.high - a.low > SWEEP)
 
@@ -108,7 +116,7 @@ def _remainder(a: Span, b: Span) -> Bounds:
     return low, high, turns.doubts
 
 
-def _crossing(a: Span, b: Span) -> Any:
+def _crossing(a: Span, b: Span) -> Doubts:
     return BROKEN * ((a.low < b.high) & (b.low < a.high))
 
 
