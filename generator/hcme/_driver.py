@@ -379,7 +379,8 @@ def write_bare(model: Definition, method: Method, command: str, path: Path) -> N
 
 def command_line(model: ModelLike, method: Method, shape: ShapeLike, path: Path, *flags: str) -> str:
     """The command that writes this module, without folders, so that it is the same wherever it ran."""
-    options, defaults = method.options(), Method().options() | {"level": None}
+    options = method.options()
+    defaults = Method().options() | {"level": None}
     if isinstance(method.shape, Tree):
         options["shape"] = Path(shape).name if isinstance(shape, str | os.PathLike) else "TREE"
     flags = ("--loops", *flags) if options.pop("loops", False) else flags

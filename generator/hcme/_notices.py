@@ -18,7 +18,8 @@ def notify(message: str) -> None:
     frame: FrameType = sys._getframe()
     level = 1
     while frame.f_back and (frame.f_globals is globals() or frame.f_globals.get("__name__", "").startswith("hcme.")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)
 
 

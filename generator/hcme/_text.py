@@ -14,7 +14,8 @@ from typing import IO
 from ._notices import notify
 
 # A packed file may grow to MAX_RATIO times its size, or to 64 MB if that is more, and never past MAX_UNPACKED.
-MAX_UNPACKED, MAX_RATIO = 2**31, 200
+MAX_UNPACKED = 2**31
+MAX_RATIO = 200
 _PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7zXZ": "lzma"}
 _BESIDE_THE_DATA = r"(?i)/$|^__MACOSX/|(^|/)(\.|readme|licen[cs]e)[^/]*$"
 _MARKS = (
@@ -28,7 +29,8 @@ _MARKS = (
 def read_bytes(path: Path) -> tuple[bytes, str]:
     """The contents, unpacked, and the name that they have without the packing."""
     try:
-        data, name = path.read_bytes(), path.name
+        data = path.read_bytes()
+        name = path.name
         if data.startswith(b"PK\x03\x04"):
             return _unzip(path, data)
         for mark, library in _PACKINGS.items():

@@ -124,7 +124,8 @@ def execute(source: str, **preset: object) -> ModuleType:
         if name not in sys.modules:
             import linecache
 
-            module, origin = ModuleType(name), f"<{name}>"
+            module = ModuleType(name)
+            origin = f"<{name}>"
             vars(module).update(preset)
             linecache.cache[origin] = len(source), None, source.splitlines(keepends=True), origin
             # Dataclasses look their module up while it is still being run.

@@ -104,7 +104,8 @@ def info(**options: Any) -> None:
         values = {name: float(number(text, f"--set {name}")) for name, text in settings.items()}
         click.echo("\n".join(overview_of_average(model, method, model.defaults | values)))
         return
-    rates, limits = rates_on(model, graph, None), (options["max_degree"], options["hubs"])
+    rates = rates_on(model, graph, None)
+    limits = (options["max_degree"], options["hubs"])
     method = replace(method, group_levels=options.get("group_levels", method.group_levels))
     method = method_on(rates.graph, rates.q, method, options["max_degree"])
     click.echo("\n".join(overview_on_graph(model, method, graph, rates, *limits)))

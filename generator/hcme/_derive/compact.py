@@ -113,7 +113,9 @@ def marked(fan: sympy.Expr, state: sympy.Expr) -> sympy.Expr:
 
 def compact_chapter(tree: RegularTree, placed: Placed, counts: bool, any_degree: bool) -> Chapter:
     writer = Writer(placed.shape, name_nodes(placed.shape), counts)
-    shape, terms, closures = placed.shape, [], []
+    shape = placed.shape
+    terms = []
+    closures = []
     representatives = {axes[0] for axes in interchangeable(shape)}
     for axis in writer.names:
         if axis in shape.inner:
@@ -135,8 +137,10 @@ def compact_chapter(tree: RegularTree, placed: Placed, counts: bool, any_degree:
 
 def _product_closure(writer: Writer, axis: int, tree: RegularTree) -> tuple[sympy.Expr, sympy.Expr]:
     """Level 1: the neighbours outside the set are independent, given the node's state."""
-    name, inside = writer.names[axis], writer.named(axis)
-    own, outside = sigma(name), around(name, inside)
+    name = writer.names[axis]
+    inside = writer.named(axis)
+    own = sigma(name)
+    outside = around(name, inside)
     other = Glyph("s") if writer.counts else sigma(OUTER)
     if tree.hierarchy.cavity:
         chance = density("p", [other], [own])
@@ -146,7 +150,8 @@ def _product_closure(writer: Writer, axis: int, tree: RegularTree) -> tuple[symp
     if not writer.counts:
         chances = total(rf"{OUTER} \in {outside}", chance, "prod")
         return left, total(sigma(outside).name, writer.true_rate(axis, own, OTHER) * chances)
-    counts, size = Glyph(r"\mathbf{n}"), tree.degree - len(inside)
+    counts = Glyph(r"\mathbf{n}")
+    size = tree.degree - len(inside)
     true = rate("r", own, OTHER, [counts + sum(unit(sigma(each)) for each in inside)])
     ways = Glyph(rf"\binom{{{size}}}{{\mathbf{{n}}}}")
     return left, total(rf"|\mathbf{{n}}| = {size}", ways * true * total("s", chance ** Glyph("n_{s}"), "prod"))
@@ -156,8 +161,12 @@ class Borrowing:
     """The closure of the outer node k in one fan. Nodes that only a donor names are l, or l_1, l_2, …"""
 
     def __init__(self, writer: Writer, placed: Placed, leaf: int, tree: RegularTree, any_degree: bool) -> None:
-        self.writer, self.placed, self.leaf, self.degree = writer, placed, leaf, tree.degree
-        self.any_degree, self.parent = any_degree, placed.shape.neighbours[leaf][0]
+        self.writer = writer
+        self.placed = placed
+        self.leaf = leaf
+        self.degree = tree.degree
+        self.any_degree = any_degree
+        self.parent = placed.shape.neighbours[leaf][0]
         self.donors = tree.donors(placed, leaf)
         self.known = {placed.walks[axis]: name for axis, name in writer.names.items()} | {placed.walks[leaf]: OUTER}
         self.kept = {axis for donor in self.donors for axis in donor.onto}
@@ -172,7 +181,8 @@ class Borrowing:
         return sigma(around(writer.names[axis], [*writer.named(axis), OUTER]))
 
     def closed(self, source: sympy.Expr, target: sympy.Expr, rest: sympy.Expr | None = None) -> sympy.Expr:
-        writer, given = self.writer, []
+        writer = self.writer
+        given = []
         for axis, name in writer.names.items():
             if axis in self.kept:
                 given.append(sigma(name))
@@ -187,7 +197,8 @@ class Borrowing:
         return rate(letter, source, target, given)
 
     def fan_term(self) -> sympy.Expr:
-        writer, fan = self.writer, self.writer.fan(self.parent)
+        writer = self.writer
+        fan = self.writer.fan(self.parent)
         own = Glyph(r"\sigma") if writer.counts else sigma(OUTER)
 
         def flux(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
@@ -222,7 +233,8 @@ class Borrowing:
 
     def _donor_names(self, donor: Donor) -> dict[int, str]:
         """Outward from k, the receiver's side first, so that mirror images get the same names."""
-        shape, walks = donor.placed.shape, donor.placed.walks
+        shape = donor.placed.shape
+        walks = donor.placed.walks
         order = [donor.axis]
         for axis in order:
             onward = [a for a in shape.neighbours[axis] if a not in order and (a in shape.inner or a < shape.centres)]
@@ -234,8 +246,10 @@ class Borrowing:
 
     def _quotient(self, donor: Donor, names: dict[int, str]) -> tuple[sympy.Expr, int]:
         """One kind of donor, summed over the choices of its free nodes; and how many choices that sum has."""
-        own, counts = self.writer, self.writer.counts
-        lender, onto = Writer(donor.placed.shape, names, counts), dict(zip(donor.kept, donor.onto))
+        own = self.writer
+        counts = self.writer.counts
+        lender = Writer(donor.placed.shape, names, counts)
+        onto = dict(zip(donor.kept, donor.onto))
         if len(own.names) == len(names) == 1:
             return self._from_star(lender), 1
 
@@ -260,17 +274,23 @@ class Borrowing:
 
     def _from_star(self, lender: Writer) -> sympy.Expr:
         """The donor is k's own star, where the kept node has no name but is one of the fan."""
-        parent, fan = self.writer.names[self.parent], lender.fan(0)
-        over, copies = sigma(around(OUTER, [parent])).name, sympy.S.One
+        parent = self.writer.names[self.parent]
+        fan = lender.fan(0)
+        over = sigma(around(OUTER, [parent])).name
+        copies = sympy.S.One
         if lender.counts:
-            over, copies, fan = fan.name, At(fan, sigma(parent)) + 1, fan + unit(sigma(parent))
+            over = fan.name
+            copies = At(fan, sigma(parent)) + 1
+            fan = fan + unit(sigma(parent))
         donor = copies * lender.density(lender.variables(lambda axis: fan))
         return closed_rate(lambda factor: total(over, factor * donor), lender.true_rate(0, sigma(OUTER), OTHER, fan))
 
     def _over_free_nodes(
         self, term: sympy.Expr, donor: Donor, lender: Writer, onto: dict[int, int]
     ) -> tuple[sympy.Expr, int]:
-        shape, walks, own = donor.placed.shape, donor.placed.walks, self.writer
+        shape = donor.placed.shape
+        walks = donor.placed.walks
+        own = self.writer
         free = [axis for axis in lender.names if walks[axis] not in self.known]
         choices = 1
         for axis in reversed(free):

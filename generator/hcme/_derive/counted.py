@@ -7,7 +7,10 @@ from .compact import OTHER, around, jumps_of, node_rate, sigma
 from .method import closed_rate
 from .notation import Glyph, density, equation, evolution, rate, total
 
-_HUB, _NAMED, _LEAF, _COUNTS = sigma("i"), sigma("j"), Glyph(r"\sigma"), Glyph(r"\mathbf{n}")
+_HUB = sigma("i")
+_NAMED = sigma("j")
+_LEAF = Glyph(r"\sigma")
+_COUNTS = Glyph(r"\mathbf{n}")
 
 
 def counted_chapters(cavity: bool) -> list[Chapter]:
@@ -15,7 +18,8 @@ def counted_chapters(cavity: bool) -> list[Chapter]:
 
 
 def _chapter(cavity: bool, named: bool) -> Chapter:
-    frozen, known = cavity and named, [_NAMED] if named else []
+    frozen = cavity and named
+    known = [_NAMED] if named else []
 
     def joint(other: sympy.Expr = _NAMED, own: sympy.Expr = _HUB, counts: sympy.Expr = _COUNTS) -> sympy.Expr:
         if frozen:

@@ -199,7 +199,8 @@ def analyse(model: Definition) -> Dynamics:
         parts = model.observed(kind)
         return {name: [build(part, {**scope, **case}) for case in cases] for name, part in parts.items()}
 
-    parts, of_all = model.observed("group"), partial(fold, names=("nb", "s"))
+    parts = model.observed("group")
+    of_all = partial(fold, names=("nb", "s"))
     return Dynamics(
         model,
         tuple(rates),

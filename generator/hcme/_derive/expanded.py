@@ -24,7 +24,9 @@ States = Mapping[Walk, int]
 
 class Expansion:
     def __init__(self, dynamics: Dynamics, tree: RegularTree, reduced: bool) -> None:
-        self.dynamics, self.tree, self.reduced = dynamics, tree, reduced
+        self.dynamics = dynamics
+        self.tree = tree
+        self.reduced = reduced
         self.names = list(dynamics.model.states)
         self.numbers: dict[Walk, int] = {}
         self.orbits = [Orbits.of(placed.shape, dynamics.q) for placed in tree.sets]
@@ -52,7 +54,8 @@ class Expansion:
         return density("p" if frozen else "P", moving, [self.at(states, placed.walks[0])] if frozen else [])
 
     def _describe(self, index: int, states: tuple[int, ...]) -> tuple[sympy.Expr, int]:
-        orbits, frozen = self.orbits[index], self.tree.sets[index].shape.frozen
+        orbits = self.orbits[index]
+        frozen = self.tree.sets[index].shape.frozen
         size = round(float(np.exp(orbits.log_size(np.array(states)[:, None])[0])))
         if not frozen and orbits.axis is not None:
             return density(r"\hat{P}", [Glyph(self._counted(orbits, states))], []), size
@@ -64,7 +67,8 @@ class Expansion:
     def _counted(self, orbits: Orbits, states: Mapping[int, int] | tuple[int, ...]) -> str:
         """A node's state, the count of each state among its leaves, and its other branches in brackets."""
         assert orbits.axis is not None
-        text, branches = name_tex(self.names[states[orbits.axis]], upright=True), []
+        text = name_tex(self.names[states[orbits.axis]], upright=True)
+        branches = []
         for group in orbits.groups:
             if group[0].groups:
                 branches += sorted(self._counted(branch, states) for branch in group)
@@ -80,8 +84,10 @@ class Expansion:
         return self._true_rate(walk, states[walk], target, tuple(around))
 
     def _evaluate(self, walk: Walk, source: int, target: int, around: tuple[tuple[Walk, int], ...]) -> sympy.Expr:
-        model, scope = self.dynamics.model, state_values(self.dynamics.model)
-        values, degree = list(scope.values()), sympy.Integer(self.tree.degree)
+        model = self.dynamics.model
+        scope = state_values(self.dynamics.model)
+        values = list(scope.values())
+        degree = sympy.Integer(self.tree.degree)
 
         def located(names: Mapping[str, float], *walks: Walk) -> Scope:
             return {} if self.reduced else {name: At(symbol(name), *sorted(map(self.number, walks))) for name in names}
@@ -99,7 +105,9 @@ class Expansion:
         return build(rule, {**scope, **own, **located(model.node, walk)}, summation)
 
     def chapter(self, placed: Placed) -> Chapter:
-        shape, walks, jumps = placed.shape, placed.walks, self.dynamics.jumps
+        shape = placed.shape
+        walks = placed.walks
+        jumps = self.dynamics.jumps
         role = {axis: number for number, axes in enumerate(interchangeable(shape)) for axis in axes}
         first = {number: axis for axis, number in reversed(role.items())}
         closed: dict[int, dict[sympy.Expr, sympy.Expr]] = {number: {} for number in sorted(first)}
@@ -146,7 +154,8 @@ class Expansion:
 
     def _closed_name(self, placed: Placed, axis: int, alike: int, states: States, target: int) -> sympy.Expr:
         """In the reduced equations, the rate goes by the first node `alike`, and by the orbit of the kept nodes."""
-        walks, shape = placed.walks, placed.shape
+        walks = placed.walks
+        shape = placed.shape
         kept = sorted({a for donor in self.donors(placed, axis) for a in donor.onto} or shape.neighbours[axis])
         if self.reduced:
             seen = Orbits.rooted(shape, self.dynamics.q, axis, dict.fromkeys(kept, "kept")).within(kept)
@@ -163,7 +172,8 @@ class Expansion:
         return sympy.Add(*(self._donor_mean(donor, states, target) for donor in donors)) / len(donors)
 
     def _donor_mean(self, donor: Donor, states: States, target: int) -> sympy.Expr:
-        walks, true = donor.placed.walks, sympy.Dummy()
+        walks = donor.placed.walks
+        true = sympy.Dummy()
         rest = [walk for axis, walk in enumerate(walks) if axis != donor.axis and axis not in donor.kept]
         cases = [{**states, **others} for others in self.assignments(rest)]
         weights = [self.density(donor.placed, case) for case in cases]

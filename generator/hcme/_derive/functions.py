@@ -33,19 +33,27 @@ class Comparison(sympy.Function):
 
 
 class Equal(Comparison):
-    sign, tex, holds = "==", "=", staticmethod(operator.eq)
+    sign = "=="
+    tex = "="
+    holds = staticmethod(operator.eq)
 
 
 class Unequal(Comparison):
-    sign, tex, holds = "!=", r"\neq", staticmethod(operator.ne)
+    sign = "!="
+    tex = r"\neq"
+    holds = staticmethod(operator.ne)
 
 
 class Less(Comparison):
-    sign, tex, holds = "<", "<", staticmethod(operator.lt)
+    sign = "<"
+    tex = "<"
+    holds = staticmethod(operator.lt)
 
 
 class AtMost(Comparison):
-    sign, tex, holds = "<=", r"\leq", staticmethod(operator.le)
+    sign = "<="
+    tex = r"\leq"
+    holds = staticmethod(operator.le)
 
 
 class Choice(sympy.Function):

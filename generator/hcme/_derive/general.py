@@ -8,7 +8,8 @@ from .compact import DONORS, OTHER, OUTER, Writer, around, jumps_of, marked, nod
 from .method import closed_rate
 from .notation import Glyph, closed_letter, density, equation, evolution, rate, total
 
-_ALL, _KEPT = sigma(r"\mathcal{A}"), sigma(rf"\mathcal{{K}} \setminus {OUTER}")
+_ALL = sigma(r"\mathcal{A}")
+_KEPT = sigma(rf"\mathcal{{K}} \setminus {OUTER}")
 
 
 def general_chapter(
@@ -51,10 +52,12 @@ def general_chapter(
 
 def unclosed_chapter(placed: Placed, names: dict[int, str]) -> Chapter:
     """The exact equation: an outer node's jumps need a density that holds all its neighbours too."""
-    shape, writer = placed.shape, Writer(placed.shape, names, False)
+    shape = placed.shape
+    writer = Writer(placed.shape, names, False)
 
     def outer_term(node: str, inside: list[str], key: tuple[int, str]) -> sympy.Expr:
-        beyond, variables = sigma(around(node, inside)), writer.variables()
+        beyond = sigma(around(node, inside))
+        variables = writer.variables()
 
         def flux(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
             changed = source if key[1] == "own" else marked(variables[key], source)

@@ -61,7 +61,8 @@ def derive_equations(
         raise ValueError("the sets of --loops and of counted hubs depend on the graph, so they have one general form")
     if method.layered and (expand or unclosed):
         raise ValueError("an average with types or layers has one general form; for each ODE, use hcme generate --bare")
-    model, reduced = dynamics.model, method.degree is not None
+    model = dynamics.model
+    reduced = method.degree is not None
     if degree is None:
         degree = method.degree if reduced or not isinstance(method.shape, Tree) else max(method.shape.degree, 3)
     if expand and method.degrees:
@@ -107,7 +108,8 @@ def _chapters(
 
 def _by_neighbours(method: Method, degree: int | None, unclosed: bool) -> tuple[list[Chapter], bool]:
     """The chapters, and whether they name the inner nodes."""
-    hierarchy, typical = method.hierarchy(), TYPICAL_DEGREE if degree is None else degree
+    hierarchy = method.hierarchy()
+    typical = TYPICAL_DEGREE if degree is None else degree
     sets = census(method, typical, 1)
     inner = max(each.nodes for each in sets) / max(typical - 1, 1)
     copies = float(max(typical - 1, 1)) ** (method.level - 1) if method.shape != "regular" else 1

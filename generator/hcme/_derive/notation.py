@@ -61,7 +61,8 @@ def name_tex(name: str, upright: bool = False) -> str:
         name = f"{stem}_{name[len(stem) :]}"
     head, _, tail = name.partition("_")
     if not head or not tail:
-        head, tail = name, ""
+        head = name
+        tail = ""
 
     def word(text: str, upright: bool) -> str:
         stem = text.rstrip("0123456789")

@@ -28,7 +28,8 @@ class ODE:
     t = TIME
 
     def __init__(self, program: WrittenOut) -> None:
-        self._program, self.variables = program, list(program.variables)
+        self._program = program
+        self.variables = list(program.variables)
         self.parameters = {sympy.Symbol(name): value for name, value in program.dynamics.model.defaults.items()}
         self.closed_rates: dict[sympy.Symbol, sympy.Expr] = {}
         for line in program.lines:

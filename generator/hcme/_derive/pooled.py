@@ -14,7 +14,9 @@ from .compact import OTHER, jumps_of, sigma, unit
 from .method import closed_rate
 from .notation import At, Glyph, closed_letter, density, equation, evolution, rate, total
 
-LEAF, REST, BEYOND = Glyph(r"\sigma"), Glyph(r"\mathbf{m}"), Glyph(r"\mathbf{n}")
+LEAF = Glyph(r"\sigma")
+REST = Glyph(r"\mathbf{m}")
+BEYOND = Glyph(r"\mathbf{n}")
 RateOf = Callable[..., sympy.Expr]
 
 
@@ -68,8 +70,11 @@ def _pooled(donor: sympy.Expr, parent: sympy.Expr) -> sympy.Expr:
 
 
 def _level_one(frozen: bool, cavity: bool) -> tuple[sympy.Eq, sympy.Eq]:
-    own, other, state = End("k", sigma("i")), End("m", sigma("j")), Glyph("s")
-    ends, origin = [own] if cavity else [own, other], [other.state] if frozen else []
+    own = End("k", sigma("i"))
+    other = End("m", sigma("j"))
+    state = Glyph("s")
+    ends = [own] if cavity else [own, other]
+    origin = [other.state] if frozen else []
     known = [other.state] if frozen or not cavity else []
     terms = [node_term(ends, origin, 0, lambda s, t: rate("R_{k}", s, t, known))]
     if cavity:
@@ -80,7 +85,8 @@ def _level_one(frozen: bool, cavity: bool) -> tuple[sympy.Eq, sympy.Eq]:
         chance = total("l", pairs[0]) / total(r"l, \tau", pairs[1])
     size = "k - 1" if known else "k"
     true = true_rate("k", BEYOND + sum(map(unit, known)))(own.state, OTHER)
-    ways, chances = Glyph(rf"\binom{{{size}}}{{{BEYOND.name}}}"), total("s", chance ** Glyph("n_{s}"), "prod")
+    ways = Glyph(rf"\binom{{{size}}}{{{BEYOND.name}}}")
+    chances = total("s", chance ** Glyph("n_{s}"), "prod")
     mean = total(rf"|{BEYOND.name}| = {size}", ways * true * chances)
     return evolution(joint(ends, origin), terms), equation(rate("R_{k}", own.state, OTHER, known), mean)
 
@@ -88,14 +94,17 @@ def _level_one(frozen: bool, cavity: bool) -> tuple[sympy.Eq, sympy.Eq]:
 def _higher_level(level: int, frozen: bool, cavity: bool) -> tuple[sympy.Eq, sympy.Eq]:
     names = {"k": "i"} if level == 2 else {"k": "i_{1}", "m": "i_{2}"}
     ends = [End(degree, sigma(name), Glyph(rf"\mathbf{{n}}_{{{name}}}")) for degree, name in names.items()]
-    origin, letter, first = [sigma("j")] if frozen else [], closed_letter(frozen), ends[0]
+    origin = [sigma("j")] if frozen else []
+    letter = closed_letter(frozen)
+    first = ends[0]
 
     def named(place: int) -> list[sympy.Expr]:
         """The named neighbours, the one towards the origin first."""
         return [*(origin if place == 0 else []), *(end.state for end in ends if end is not ends[place])]
 
     def closed(place: int, source: sympy.Expr, target: sympy.Expr, rest: sympy.Expr) -> sympy.Expr:
-        end, behind = ends[place], named(place)[:1] if frozen else []
+        end = ends[place]
+        behind = named(place)[:1] if frozen else []
         if level == 2:
             return rate(letter, source, target, [end.state])
         beside = rest + sum(map(unit, named(place)[len(behind) :]))
@@ -105,7 +114,8 @@ def _higher_level(level: int, frozen: bool, cavity: bool) -> tuple[sympy.Eq, sym
         node_term(ends, origin, p, true_rate(e.degree, e.fan + sum(map(unit, named(p))))) for p, e in enumerate(ends)
     ]
     terms += [fan_term(ends, origin, p, lambda *jump, p=p: closed(p, *jump)) for p in range(len(ends))]
-    outer, kept = End("l", LEAF, BEYOND), replace(first, fan=REST)
+    outer = End("l", LEAF, BEYOND)
+    kept = replace(first, fan=REST)
     left = closed(0, LEAF, OTHER, REST - sum(unit(end.state) for end in ends[1:]))
     if level == 2 and cavity:
         right = _pooled(joint([outer], [first.state]), first.state)

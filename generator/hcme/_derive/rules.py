@@ -66,7 +66,8 @@ def definition_equations(model: Definition) -> list[sympy.Eq]:
 def rate_equations(model: Definition) -> list[sympy.Eq]:
     equations = []
     for (source, target), formula in model.rules.items():
-        own, new = sigma("i") if source == "*" else State(source), OTHER if target == "*" else State(target)
+        own = sigma("i") if source == "*" else State(source)
+        new = OTHER if target == "*" else State(target)
         value = build(formula, _scopes(model)[0] | {"s": own, "new": new}, _over_neighbours(model))
         equations.append(equation(node_rate("i", own, new), value))
     return equations
@@ -74,7 +75,8 @@ def rate_equations(model: Definition) -> list[sympy.Eq]:
 
 def counted_rate_equations(model: Definition, degree: sympy.Expr, letter: str) -> list[sympy.Eq]:
     """The rates of an average, in which a sum over the neighbours is one over the counts of their states."""
-    values, equations = state_values(model), []
+    values = state_values(model)
+    equations = []
     alike = {f"nb.{name}": symbol(name) for name in model.node} | {"nb.degree": degree}
 
     def summation(body: Callable[[Scope], sympy.Expr]) -> sympy.Expr:
@@ -83,7 +85,8 @@ def counted_rate_equations(model: Definition, degree: sympy.Expr, letter: str) -
         )
 
     for (source, target), formula in model.rules.items():
-        own, new = Glyph(r"\sigma") if source == "*" else State(source), OTHER if target == "*" else State(target)
+        own = Glyph(r"\sigma") if source == "*" else State(source)
+        new = OTHER if target == "*" else State(target)
         scope = values | constants(model) | {"s": values.get(source, own), "new": values.get(target, new)}
         value = build(formula, scope | {"degree": degree}, summation)
         equations.append(equation(rate(letter, own, new, [Glyph(r"\mathbf{n}")]), value))
@@ -92,7 +95,8 @@ def counted_rate_equations(model: Definition, degree: sympy.Expr, letter: str) -
 
 def observable_equations(model: Definition) -> list[sympy.Eq]:
     of_node, of_edge = _scopes(model)
-    ranges, equations = {"node": "i", "edge": "(i,k)", "group": "g"}, []
+    ranges = {"node": "i", "edge": "(i,k)", "group": "g"}
+    equations = []
     scopes = {kind: of_node | of_edge for kind in ranges}
     scopes["group"]["s"] = sigma("k")
     for name, parts in model.observables.items():

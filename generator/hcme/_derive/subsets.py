@@ -10,7 +10,9 @@ from .notation import Glyph, density, equation, evolution, rate, total
 
 
 def subset_chapter() -> Chapter:
-    own, whole, beyond = sigma("o"), sigma("A"), sigma(r"D \setminus A").name
+    own = sigma("o")
+    whole = sigma("A")
+    beyond = sigma(r"D \setminus A").name
 
     def closed(source: sympy.Expr, target: sympy.Expr) -> sympy.Expr:
         return rate("R_{o}", source, target, [sigma(r"A \setminus o")])
@@ -23,7 +25,9 @@ def subset_chapter() -> Chapter:
         quotient = closed_rate(lambda factor: total(beyond, factor * density("P", [sigma("D")], [])), value)
         return total(rf"D \in \mathcal{{B}}_{{{needed}}}", quotient) / Glyph(rf"|\mathcal{{B}}_{{{needed}}}|")
 
-    left, true, lacking = closed(own, OTHER), node_rate("o", own, OTHER), Glyph(r"\tau_{g}")
+    left = closed(own, OTHER)
+    true = node_rate("o", own, OTHER)
+    lacking = Glyph(r"\tau_{g}")
     chance = density("Q_{g}", [lacking], [])
     chances = total(r"g \ni o", chance, "prod")
     independent = total(r"\tau", rate("r_{o}", own, OTHER, [whole, Glyph(r"\tau")]) * chances)

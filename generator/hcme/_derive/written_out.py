@@ -64,7 +64,8 @@ def check_size(size: float, cases: int) -> None:
 
 
 def _average_terms(dynamics: Dynamics, method: Method) -> AverageTerms:
-    q, cavity = dynamics.q, method.closure == "cavity"
+    q = dynamics.q
+    cavity = method.closure == "cavity"
     if not method.average:
         raise ValueError("the ODEs are written out for an ensemble only, since a graph has its own; give an ensemble")
     degrees = method.degrees.degrees if method.degrees else (method.degree or 0,)
@@ -138,7 +139,8 @@ class WrittenOut:
         return start + [sympy.S.Zero] * (len(self.variables) - len(start))
 
     def needed(self, values: list[sympy.Expr]) -> list[Line]:
-        wanted, lines = set().union(*(value.free_symbols for value in values)), []
+        wanted = set().union(*(value.free_symbols for value in values))
+        lines = []
         for line in reversed(self.lines):
             if line.name in wanted:
                 wanted |= line.value.free_symbols
@@ -176,11 +178,14 @@ class WrittenOut:
             return exact(*self._constants[row][0])
         if row in self._mixtures:
             mixture, number = self._mixtures[row]
-            sources, average = mixture.true_rows[number].tolist(), self._mixture
+            sources = mixture.true_rows[number].tolist()
+            average = self._mixture
         elif row in self._quotients:
-            sources, average = [true_row for true_row, _, _ in self._quotients[row]], self._quotient
+            sources = [true_row for true_row, _, _ in self._quotients[row]]
+            average = self._quotient
         else:
-            sources, average = [source for _, source in self._means[row]], self._mean
+            sources = [source for _, source in self._means[row]]
+            average = self._mean
         rates = [self._rate(source, jump) for source in sources]
         if len(set(rates)) == 1 and keeps_constants():
             return rates[0]

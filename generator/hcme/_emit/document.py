@@ -46,7 +46,8 @@ def blocks(derived: Equations) -> list[Block]:
         if derived.adjoint:
             found += _adjoint(derived.adjoint, derived.method.level == 1 and not derived.method.loops)
     # The model and the method are in each label, so that the fragments of one manuscript do not clash.
-    method, number = derived.method, 0
+    method = derived.method
+    number = 0
     kind = "loops" if method.loops else method.closure
     stem = re.sub("[^A-Za-z0-9]+", "-", f"{derived.model.name:.30} {kind}{method.level} {derived.form}")
     for place, block in enumerate(found):
@@ -108,7 +109,8 @@ def _model(derived: Equations) -> Iterator[Block]:
 
 
 def _notation(derived: Equations) -> Iterator[Block]:
-    method, average = derived.method, derived.method.degree is not None and derived.form != "unclosed"
+    method = derived.method
+    average = derived.method.degree is not None and derived.form != "unclosed"
     yield Block("heading", "Notation")
     yield paragraph(
         "A set is a connected piece of the graph, unrolled into a tree. A node is inner if the set holds all its "
@@ -173,7 +175,8 @@ def _notation(derived: Equations) -> Iterator[Block]:
 
 
 def _chapter(derived: Equations, chapter: Chapter) -> Iterator[Block]:
-    method, placed = derived.method, chapter.placed
+    method = derived.method
+    placed = chapter.placed
     yield Block("heading", chapter.title)
     if not derived.named and not isinstance(method.shape, Tree):
         yield paragraph(_general_set(method.level, method.shape == "regular", chapter.frozen))

@@ -7,7 +7,10 @@ from .._sets.regular import Donor, Placed, Walk
 
 MAX_NODES = 90
 # In centimetres.
-_WIDTH, _HEIGHT, _STEP, _RISE = 14.0, 9.0, 1.35, 0.62
+_WIDTH = 14.0
+_HEIGHT = 9.0
+_STEP = 1.35
+_RISE = 0.62
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ def _edges(placed: Placed) -> list[frozenset[Walk]]:
 
 def drawing(placed: Placed, names: Mapping[Walk, str], donor: Donor | None = None) -> Drawing | None:
     """The set, from left to right; with a donor, that too and the kept nodes. None if it is too large to read."""
-    own, lent = _edges(placed), _edges(donor.placed) if donor else []
+    own = _edges(placed)
+    lent = _edges(donor.placed) if donor else []
     edges = list(dict.fromkeys(own + lent))
     if len(edges) >= MAX_NODES:
         return None
@@ -69,7 +73,8 @@ def drawing(placed: Placed, names: Mapping[Walk, str], donor: Donor | None = Non
     start = placed.walks[0] if placed.shape.frozen or len(own) < 2 else depth(placed.walks[0], None)[1]
     lay(start, None, 0)
     columns = max(column for column, _ in places.values())
-    step, rise = min(_STEP, _WIDTH / max(columns, 1)), min(_RISE, _HEIGHT / leaves)
+    step = min(_STEP, _WIDTH / max(columns, 1))
+    rise = min(_RISE, _HEIGHT / leaves)
     roles = {walk: "inner" if axis in placed.shape.inner else "outer" for axis, walk in enumerate(placed.walks)}
     roles |= {placed.walks[0]: "frozen"} if placed.shape.frozen else {}
     kept = {donor.placed.walks[axis] for axis in (donor.axis, *donor.kept)} if donor else set()
@@ -83,14 +88,16 @@ def drawing(placed: Placed, names: Mapping[Walk, str], donor: Donor | None = Non
 
 def example(places: Mapping[str, tuple[float, float]], groups: list[str], receiver: str, donors: list[str]) -> Drawing:
     """A node is a letter, and a group or a set a word. Only the node o is named."""
-    dots, lines = {}, []
+    dots = {}
+    lines = []
     for node, (x, y) in places.items():
         inner = all({*group} <= {*receiver} for group in groups if node in group)
         role = "beyond" if node not in receiver else "inner" if inner else "outer"
         dots[node] = Dot(x, y, role, "o" if node == "o" else "", node in receiver and node in "".join(donors))
     for group in groups:
         sides = {*group} <= {*receiver}, any({*group} <= {*donor} for donor in donors)
-        ends, hub = group[1:], group[0]
+        ends = group[1:]
+        hub = group[0]
         if len(group) > 2:
             x, y = (round(sum(places[node][axis] for node in group) / len(group), 2) for axis in (0, 1))
             dots[group], ends, hub = Dot(x, y, "group", "", False), group, group

@@ -20,7 +20,8 @@ _WIDTHS |= {rf"\{name}": len(name) + 0.4 for name in ("tanh", "sinh", "cosh", "e
 
 def width(tex: str) -> float:
     """An estimate of the printed width."""
-    tokens, display = iter(TOKEN.findall(tex)), r"\frac{\sum" not in tex
+    tokens = iter(TOKEN.findall(tex))
+    display = r"\frac{\sum" not in tex
 
     def item(token: str) -> float:
         if token == "{":
@@ -76,7 +77,8 @@ def _split(product: sympy.Expr) -> tuple[bool, list[sympy.Expr], list[sympy.Expr
     number, rest = product.as_coeff_Mul()
     if number.is_Rational and _is_decimal(number):
         number = sympy.Float(number, 15)
-    above, below = [abs(number.p if number.is_Rational else number)], [number.q if number.is_Rational else 1]
+    above = [abs(number.p if number.is_Rational else number)]
+    below = [number.q if number.is_Rational else 1]
     factors = sorted(sympy.Mul.make_args(rest), key=lambda f: (_rank(f), sympy.default_sort_key(f)))
     # A model's own factors come before its rates and densities, in the model's order.
     own = [factor for factor in factors if not factor.is_number and not factor.has(Density, Rate)]
@@ -140,7 +142,8 @@ class Printer(LatexPrinter):
         # A plain divisor goes in front, so that a sum is not squeezed into a fraction.
         front = _plain(below) if any(f.has(Notation) or f.is_Function for f in above) else []
         lead = [f for f in above if f.is_number] if front else []
-        above, below = [f for f in above if f not in lead], [f for f in below if f not in front]
+        above = [f for f in above if f not in lead]
+        below = [f for f in below if f not in front]
         text = (
             rf"\frac{{{side(above, len(above) == 1)}}}{{{side(below, len(below) == 1)}}}"
             if below
@@ -196,7 +199,8 @@ def _product_pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
     negative, above, below = _split(expression)
     lead, front = (sympy.Mul(*(f for f in side if f.is_number)) for side in (above, below))
     front *= sympy.Mul(*(f for f in below if isinstance(f, Glyph)))
-    above, below = [f for f in above if not f.is_number], [f for f in below if f not in _plain(below)]
+    above = [f for f in above if not f.is_number]
+    below = [f for f in below if f not in _plain(below)]
     opening = ("- " if negative else "") + (tex(lead / front) if lead != front else "")
     pieces = []
     for place, factor in enumerate([*(above or [sympy.S.One]), *below]):
@@ -212,14 +216,20 @@ def _product_pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
 
 def _call_pieces(expression: sympy.Expr, room: float) -> Iterator[str]:
     if isinstance(expression, Comparison):
-        opening, joints, closing = r"\Bigl[", [expression.tex], r"\Bigr]"
+        opening = r"\Bigl["
+        joints = [expression.tex]
+        closing = r"\Bigr]"
     elif expression.is_Pow:
-        opening, joints, closing = r"\Bigl(", [r"\Bigr) \uparrow \Bigl("], r"\Bigr)"
+        opening = r"\Bigl("
+        joints = [r"\Bigr) \uparrow \Bigl("]
+        closing = r"\Bigr)"
     else:
         name = (
             "if" if isinstance(expression, Choice) else getattr(expression, "pick", type(expression)).__name__.lower()
         )
-        opening, joints, closing = rf"\mathrm{{{name}}}\Bigl(", [","] * len(expression.args), r"\Bigr)"
+        opening = rf"\mathrm{{{name}}}\Bigl("
+        joints = [","] * len(expression.args)
+        closing = r"\Bigr)"
     for place, (argument, joint) in enumerate(zip(expression.args, [*joints[: len(expression.args) - 1], closing])):
         yield from _glued("" if place else opening, _pieces(argument, room), joint)
 
@@ -240,7 +250,8 @@ def lines(equation: sympy.Eq) -> list[str]:
             terms[-1].append(piece)
         else:
             terms.append([])
-    found, used = [""], 0.0
+    found = [""]
+    used = 0.0
     for term in terms:
         for place, piece in enumerate(term):
             if used and used + (width(piece) if place else sum(map(width, term))) > LINE:

@@ -19,10 +19,13 @@ def literal(value: object, column: int = 0, indent: int = 0) -> str:
     if dataclasses.is_dataclass(value):
         fields = [field for field in dataclasses.fields(value) if getattr(value, field.name) != field.default]
         fields = [field for field in fields if field.compare]
-        opening, closing = f"{type(value).__name__}(", ")"
+        opening = f"{type(value).__name__}("
+        closing = ")"
         items = [(f"{field.name}=", getattr(value, field.name)) for field in fields]
     elif isinstance(value, dict):
-        opening, closing, items = "{", "}", [(f"{literal(key)}: ", item) for key, item in value.items()]
+        opening = "{"
+        closing = "}"
+        items = [(f"{literal(key)}: ", item) for key, item in value.items()]
     elif isinstance(value, frozenset):
         return f"frozenset({literal(sorted(value), column + 10, indent) if value else ''})"
     elif isinstance(value, list | tuple):

@@ -30,7 +30,8 @@ def plain(tex: str) -> str:
         if name in ("sum", "prod"):
             return f"{_SIGNS[name]}[{next(tokens) and item(next(tokens))}] "
         if name in ("frac", "binom"):
-            above, below = item(next(tokens)), item(next(tokens))
+            above = item(next(tokens))
+            below = item(next(tokens))
             return f"{whole(above)}/{whole(below)} " if name == "frac" else f"C({above}, {below})"
         if name in _ACCENTS:
             return item(next(tokens)) + _ACCENTS[name]
@@ -51,10 +52,8 @@ def plain(tex: str) -> str:
 
 def plain_equations(derived: Equations) -> Iterator[str]:
     """With the document's numbers."""
-    numbers, sections = (
-        equation_numbers(derived),
-        [("Rates", derived.definitions + derived.rates + derived.counted_rates)],
-    )
+    numbers = equation_numbers(derived)
+    sections = [("Rates", derived.definitions + derived.rates + derived.counted_rates)]
     for chapter in derived.chapters:
         sections.append((chapter.title, chapter.equations))
         sections.append(("Its closure", [each for closure in chapter.closures for each in closure.equations]))

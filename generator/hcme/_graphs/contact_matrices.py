@@ -60,7 +60,8 @@ def _from_table(table: Table, types: Sequence[str]) -> tuple[np.ndarray, list[st
     numeric = [place for place, row in enumerate(table.rows) if _is_row_of_numbers(row, len(types))]
     if not numeric:
         raise ValueError(f"{table.path} has no rows of numbers")
-    first, last = numeric[0], numeric[-1]
+    first = numeric[0]
+    last = numeric[-1]
     width = len(table.rows[last])
     # Labels may be numbers themselves, such as the lowest age of each group.
     if last - first == len(types) and (

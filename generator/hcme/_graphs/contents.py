@@ -118,7 +118,8 @@ def from_records(
 
 
 def assemble(found: Contents, request: Request) -> EdgeList:
-    sources, targets = np.array(found.sources, dtype=np.int64), np.array(found.targets, dtype=np.int64)
+    sources = np.array(found.sources, dtype=np.int64)
+    targets = np.array(found.targets, dtype=np.int64)
     if not found.labels:
         raise ValueError(f"{request.path} has no nodes")
     if found.declared not in (None, len(sources), len(sources) / 2):
@@ -137,7 +138,9 @@ def assemble(found: Contents, request: Request) -> EdgeList:
             sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
         _, first, pair = np.unique(sources * len(found.labels) + targets, True, True)
         order = np.lexsort((first[pair], sources))
-        sources, targets, rows = sources[order], targets[order], rows[order]
+        sources = sources[order]
+        targets = targets[order]
+        rows = rows[order]
     data = {name: values[rows] for name, values in found.edge_data.items()}
     return EdgeList(
         distinct_labels(found.labels, request), sources, targets, directed, data, found.node_data, found.weighed_by
@@ -148,7 +151,9 @@ def distinct_labels(labels: list[str], request: Request) -> list[str]:
     """The labels, with a number after each one that an earlier node has too."""
     if len(set(labels)) == len(labels):
         return labels
-    taken, seen, renamed = set(labels), set(), []
+    taken = set(labels)
+    seen = set()
+    renamed = []
     for number, label in enumerate(labels, 1):
         if label in seen:
             while label in taken:

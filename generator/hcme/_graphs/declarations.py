@@ -17,7 +17,8 @@ def take_counts(table: Table, sure: bool) -> tuple[tuple[str, int] | None, Table
 
     `sure` says that the user has named the columns, so that a row in doubt is an edge.
     """
-    first, rest = table.rows[0], table.below(1)
+    first = table.rows[0]
+    rest = table.below(1)
     if len(first) == 3 and first[0] == first[1]:
         first = first[1:]
     if len(first) != 2 or not rest.rows or not all(re.fullmatch(r"[0-9]{1,12}", cell) for cell in first):
@@ -86,4 +87,5 @@ def _part_sides(found: Contents, table: Table, *sizes: str | None) -> None:
             _fill(own, declared_size(size), table)
         ends.append(which + len(labels))
         labels += [f"{side}-{label}" for label in own]
-    found.labels, (found.sources, found.targets) = labels, ends
+    found.labels = labels
+    (found.sources, found.targets) = ends

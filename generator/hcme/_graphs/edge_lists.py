@@ -20,7 +20,8 @@ from .time_stamps import check_ends, check_weights
 
 
 def read_edge_list(request: Request, text: str) -> Contents:
-    table, names = read_table(request.path, text, 2), {*request.edge_names, "weight"}
+    table = read_table(request.path, text, 2)
+    names = {*request.edge_names, "weight"}
     if not request.columns and (matrix := read_matrix(request, table)):
         return matrix
     counts, table = take_counts(table, sure=bool(request.columns))
@@ -88,7 +89,8 @@ def _quantity_columns(request: Request, table: Table, header: list[str], ends: t
         unused = [repr(cell) for place, cell in enumerate(header) if cell and place not in known]
     else:
         width = _check_bare_rows(table)
-        columns, unused = {request.bare_quantity: 2} if width > 2 else {}, [str(n + 1) for n in range(3, width)]
+        columns = {request.bare_quantity: 2} if width > 2 else {}
+        unused = [str(n + 1) for n in range(3, width)]
     if unused:
         wanted = f"; the model reads {', '.join(request.edge_names)} (see --columns)" if request.edge_names else ""
         notify(f"{request.path}: column(s) {', '.join(unused)} not used{wanted}")
@@ -97,7 +99,8 @@ def _quantity_columns(request: Request, table: Table, header: list[str], ends: t
 
 def _without_row_names(table: Table) -> Table:
     """R's write.table numbers the rows in a column that has no header; pandas gives its index an empty one."""
-    first, rest = table.rows[0], table.rows[1:]
+    first = table.rows[0]
+    rest = table.rows[1:]
     counted = [str(number) for number in range(len(first))]
     if rest and first == ["", *counted[:-1]]:
         return table.below(1).without_first_column()
@@ -115,7 +118,8 @@ def _given_header(table: Table, columns: Sequence[str], names: set[str]) -> tupl
     for name in columns:
         if name not in ("_", "source", "target", "layer", *names):
             raise ValueError(f"--columns: {unknown('column', name, ['_', 'source', 'target', *sorted(names)])}")
-    ends, width = (columns.index("source"), columns.index("target")), max(map(len, table.rows))
+    ends = (columns.index("source"), columns.index("target"))
+    width = max(map(len, table.rows))
     if width < max(place for place, name in enumerate(columns) if name != "_") + 1:
         raise ValueError(f"--columns names {len(columns)} columns, but {table.path} has {width}")
     while len(table.rows) > 1 and _is_heading(table, ends):
@@ -125,7 +129,8 @@ def _given_header(table: Table, columns: Sequence[str], names: set[str]) -> tupl
 
 
 def _is_heading(table: Table, ends: tuple[int, int]) -> bool:
-    row, rest = table.rows[0], table.below(1)
+    row = table.rows[0]
+    rest = table.below(1)
     if len(row) <= max(ends):
         return table.lines[0] <= TITLE_ROWS
     labels = {*rest.cells(ends[0]), *rest.cells(ends[1])}
@@ -173,7 +178,8 @@ def _likely_ends(table: Table, header: list[str]) -> tuple[int, int]:
 
 def _first_row_kind(table: Table) -> str:
     """An "edge", unless it shares no label with the other rows and is unlike them: then a "header" or a "title"."""
-    row, labels = table.rows[0], {cell for other in table.rows[1:] for cell in other[:2]}
+    row = table.rows[0]
+    labels = {cell for other in table.rows[1:] for cell in other[:2]}
     if not labels or labels.intersection(row[:2]):
         return "edge"
     ends = named_ends(row, LIKELY_ENDS)

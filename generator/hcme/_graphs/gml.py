@@ -12,7 +12,8 @@ _TOKEN = re.compile(r'[^\s\[\]"#][^\s\[\]"]*|[\[\]]|"[^"]*"?|#[^\n]*')
 def _parse(text: str) -> dict[str, Any]:
     """The lists under graph, node and edge are gathered; of any other key that is repeated, the last stands."""
     tables: list[dict[str, Any]] = [{}]
-    table, key = tables[0], None
+    table = tables[0]
+    key = None
     for token in _TOKEN.findall(text):
         first = token[0]
         if first == "#":

@@ -26,7 +26,8 @@ def read_cnf(request: Request, text: str) -> GroupList:
     count = int((literals == 0).sum()) + bool(literals[-1:].any())
     if count != int(words[3][:15]):
         notify(f"{request.path} declares {int(words[3][:15]):,} clauses, but holds {count:,}")
-    clauses, literals = np.cumsum(literals == 0)[literals != 0], literals[literals != 0]
+    clauses = np.cumsum(literals == 0)[literals != 0]
+    literals = literals[literals != 0]
     keys = np.unique((clauses * (size + 1) + abs(literals)) * 2 + (literals > 0)) // 2
     true = np.zeros(count, dtype=bool)
     true[np.delete(keys, runs(keys)) // (size + 1)] = True
@@ -34,8 +35,10 @@ def read_cnf(request: Request, text: str) -> GroupList:
         notify(
             f"{request.path}: {true.sum():,} clause(s) with a variable and its negation are always true, and left out"
         )
-    sizes, literals = np.bincount(clauses, minlength=count)[~true], literals[~true[clauses]]
-    signs, names = {"sign": np.sign(literals).astype(float)}, (np.flatnonzero(~true) + 1).tolist()
+    sizes = np.bincount(clauses, minlength=count)[~true]
+    literals = literals[~true[clauses]]
+    signs = {"sign": np.sign(literals).astype(float)}
+    names = (np.flatnonzero(~true) + 1).tolist()
     return GroupList(numbered(size), sizes, abs(literals) - 1, member_data=signs, names=names)
 
 

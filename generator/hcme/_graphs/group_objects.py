@@ -50,8 +50,10 @@ def _from_lists(groups: Sequence[Any]) -> GroupList:
 
 
 def _from_xgi(source: Any, edge_names: Collection[str], node_names: Collection[str]) -> GroupList:
-    names, order = list(source.edges), {node: place for place, node in enumerate(source.nodes)}
-    groups, nodes = [(name, source.edges[name]) for name in names], [(node, source.nodes[node]) for node in order]
+    names = list(source.edges)
+    order = {node: place for place, node in enumerate(source.nodes)}
+    groups = [(name, source.edges[name]) for name in names]
+    nodes = [(node, source.nodes[node]) for node in order]
     return listed_groups(
         [sorted(members, key=order.__getitem__) for members in source.edges.members()],
         order,

@@ -92,7 +92,8 @@ def graph(
 
 
 def _weighed(edges: EdgeList, weights: str, rng: np.random.Generator) -> EdgeList:
-    first, second = edges.sources, edges.targets
+    first = edges.sources
+    second = edges.targets
     # One draw for each pair, so that an edge listed in both directions keeps one weight.
     if weights == "pm1" or not edges.directed:
         first, second = np.minimum(first, second), np.maximum(first, second)

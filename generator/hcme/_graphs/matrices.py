@@ -14,7 +14,8 @@ _NARROW = 5
 
 def from_entries(labels: list[str], rows: np.ndarray, columns: np.ndarray, values: np.ndarray, name: str) -> Contents:
     """Entry [i, j] weighs the edge from i to j. A symmetric matrix is undirected."""
-    keys, mirrored = rows * len(labels) + columns, columns * len(labels) + rows
+    keys = rows * len(labels) + columns
+    mirrored = columns * len(labels) + rows
     forth, back = (np.argsort(each, kind="stable") for each in (keys, mirrored))
     symmetric = (keys[forth] == mirrored[back]).all() and (values[forth] == values[back]).all()
     if symmetric:
@@ -26,8 +27,10 @@ def from_entries(labels: list[str], rows: np.ndarray, columns: np.ndarray, value
 
 def read_matrix(request: Request, table: Table) -> Contents | None:
     """None if the table is an edge list."""
-    first, size = table.rows[0], len(table.rows) - 1
-    across, down = first[len(first) - size :], [row[0] for row in table.rows[1:]]
+    first = table.rows[0]
+    size = len(table.rows) - 1
+    across = first[len(first) - size :]
+    down = [row[0] for row in table.rows[1:]]
     same_labels = size > 1 and len(first) in (size, size + 1) and len(set(down)) == size and set(across) == set(down)
     full = same_labels and all(len(row) == size + 1 and NUMBER.fullmatch(row[-1]) for row in table.rows[1:])
     if (same_labels and first[0] == "") or (full and (len(first) == size or not NUMBER.fullmatch(first[0]))):

@@ -28,16 +28,20 @@ def read_matrix_market(request: Request, text: str) -> Contents:
         step = len(lines[1].split()) if lines[1:] else 2
         if step not in (2, 3) or len(words) != step * (len(lines) - 1):
             raise ValueError("each entry needs a row, a column and, unless it is a pattern, one value")
-        rows, columns = places_from_one(words[::step], height), places_from_one(words[1::step], width)
+        rows = places_from_one(words[::step], height)
+        columns = places_from_one(words[1::step], width)
         values = values_of("an entry", words[2::3]) if step == 3 else np.ones(len(rows))
     if form == "coordinate" and int(sizes[2]) != len(rows):
         notify(f"{request.path} declares {int(sizes[2]):,} entries, but holds {len(rows):,}")
-    rows, columns, values = rows[values != 0], columns[values != 0], values[values != 0]
+    rows = rows[values != 0]
+    columns = columns[values != 0]
+    values = values[values != 0]
     if height != width:
         labels = numbered(height, "row-") + numbered(width, "column-")
         return Contents(labels, rows, columns + height, False, {"weight": values}, weighed_by="the entries")
     if symmetry == "symmetric":
-        low, high = np.minimum(rows, columns), np.maximum(rows, columns)
+        low = np.minimum(rows, columns)
+        high = np.maximum(rows, columns)
         order = np.lexsort((high, low))
         return Contents(numbered(height), low[order], high[order], False, {"weight": values[order]}, {}, "the entries")
     if symmetry == "skew-symmetric":

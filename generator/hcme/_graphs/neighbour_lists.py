@@ -23,7 +23,8 @@ def read_metis(request: Request, text: str) -> Contents:
     head, *lines = [line.split() for line in text.strip().split("\n") if not line.lstrip().startswith("%")] or [[]]
     if not 2 <= len(head) <= 4 or not all(word.isdigit() and len(word) < 13 for word in head):
         raise ValueError("its first line must have the counts of nodes and edges; an edge list needs another suffix")
-    size, code = declared_size(head[0]), (head[2] if head[2:] else "").zfill(3)
+    size = declared_size(head[0])
+    code = (head[2] if head[2:] else "").zfill(3)
     skipped = (code[0] == "1") + (code[1] == "1") * (int(head[3]) if head[3:] else 1)
     step = 2 if code[2] == "1" else 1
     lines = [words[skipped:] for words in lines]
@@ -42,7 +43,8 @@ def read_dimacs(request: Request, text: str) -> Contents:
     lines = [words for line in text.split("\n") if (words := line.split()) and words[0][0] != "c"]
     if not lines or lines[0][0] != "p" or len(lines[0]) < 4 or not lines[0][3].isdigit():
         raise ValueError("it must begin with 'p edge NODES EDGES'")
-    size, rows = declared_size(lines[0][2]), [words for words in lines[1:] if words[0] not in ("n", "v", "d", "x")]
+    size = declared_size(lines[0][2])
+    rows = [words for words in lines[1:] if words[0] not in ("n", "v", "d", "x")]
     for words in rows:
         if words[0] not in ("e", "a") or len(words) not in (3, 4):
             raise ValueError(f"the line {' '.join(words)!r:.40} is not an edge")
@@ -56,7 +58,8 @@ def read_dimacs(request: Request, text: str) -> Contents:
 def read_lgl(request: Request, text: str) -> Contents:
     """A line '# node' is followed by its neighbours, each with an optional weight."""
     nodes: dict[str, dict[str, str]] = {}
-    edges, source = [], None
+    edges = []
+    source = None
     for line in filter(None, map(str.strip, text.split("\n"))):
         words = line.removeprefix("#").split()
         if len(words) not in ((1,) if line[0] == "#" else (1, 2) if source else ()):

@@ -28,7 +28,8 @@ def read_node_link(request: Request, text: str) -> Contents:
     key = next((key for key in ("links", "edges") if key in content), None)
     if key is None:
         raise ValueError("it has no 'links' and no 'edges'")
-    listed, edges = records(content, "nodes"), records(content, key)
+    listed = records(content, "nodes")
+    edges = records(content, key)
     labels = [str(node.get("id", node.get("name", place))) for place, node in enumerate(listed)]
     # D3's older files give the ends as places in the list of nodes.
     numbers = all(type(edge.get(end)) is int for edge in edges for end in ("source", "target"))

@@ -26,7 +26,8 @@ def as_edge_list(
         return graph
     if hasattr(graph, "is_directed"):
         place = {label: number for number, label in enumerate(graph)}
-        edges, nodes = list(iter(graph.edges(data=True))), list(graph.nodes(data=True))
+        edges = list(iter(graph.edges(data=True)))
+        nodes = list(graph.nodes(data=True))
         if merging and graph.is_multigraph() and (extra := len(edges) - len({e[:2] for e in edges})):
             notify(f"{extra} parallel edge(s) are merged; hcme.graph(graph, weights='count') weighs by their number")
         return EdgeList(
@@ -60,7 +61,8 @@ def _from_matrix(graph: object, labels: Sequence[Hashable]) -> EdgeList:
 
 def _from_frame(frame: Any, edge_names: Collection[str], columns: Sequence[str] | None) -> EdgeList:
     """An adjacency frame has the same labels down and across, in any order. Any other is a table of edges."""
-    header, down = list(columns or map(str, frame.columns)), list(map(str, frame.index))
+    header = list(columns or map(str, frame.columns))
+    down = list(map(str, frame.index))
     ends = named_ends(header, ALL_ENDS)
     if not columns and len(set(header)) == len(header) and sorted(down) == sorted(header):
         place = {label: number for number, label in enumerate(header)}

@@ -38,10 +38,13 @@ def read_pajek(request: Request, text: str) -> Contents:
     vertices = [(words, lines) for name, words, lines in sections if name == "vertices"]
     if len(vertices) != 1 or not vertices[0][0]:
         raise ValueError(f"it must hold one network, with one line '*Vertices N', but has {len(vertices)}")
-    (sizes, lines), rows, one_way = vertices[0], [], []
+    (sizes, lines) = vertices[0]
+    rows = []
+    one_way = []
     size = declared_size(sizes[0])
     first_mode = declared_size(sizes[1]) if len(sizes) > 1 and sizes[1].isdigit() else 0
-    labels, attributes = numbered(size), list[dict[str, str]]([{}]) * size
+    labels = numbered(size)
+    attributes = list[dict[str, str]]([{}]) * size
     described = list(map(_words, lines))
     for place, words in zip(places_from_one([words[0] for words in described], size).tolist(), described):
         labels[place] = words[1] if len(words) > 1 and words[1] else labels[place]
@@ -75,7 +78,8 @@ def _links(name: str, lines: list[str], size: int, first_mode: int) -> tuple[lis
     if name != "matrix":
         lists = [line.split() for line in lines]
         return [[words[0], other.lstrip("-")] for words in lists for other in words[1:]], name == "arcslist"
-    entries, width = " ".join(lines).split(), size - first_mode
+    entries = " ".join(lines).split()
+    width = size - first_mode
     if len(entries) != (first_mode or size) * width:
         raise ValueError(f"the matrix has {len(entries):,} entries, not {first_mode or size} rows of {width}")
     matrix = values_of("an entry", entries).reshape(first_mode or size, width)

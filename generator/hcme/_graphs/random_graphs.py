@@ -43,7 +43,8 @@ def random_regular(size: int, degree: float, rng: np.random.Generator) -> EdgeLi
 
 def configuration_model(degrees: np.ndarray, rng: np.random.Generator, rounds: Iterable[int] = range(200)) -> EdgeList:
     """Pair the half-edges at random. Loops and repeats are paired again, with a few others; those left are dropped."""
-    size, halves = len(degrees), rng.permutation(np.arange(len(degrees)).repeat(degrees))
+    size = len(degrees)
+    halves = rng.permutation(np.arange(len(degrees)).repeat(degrees))
     ends = halves[: len(halves) // 2 * 2].reshape(-1, 2)
     for _ in rounds:
         if not len(bad := _loops_and_repeats(ends, size)):
@@ -80,7 +81,8 @@ def _by_networkx(generator: str, size: int, rng: np.random.Generator, *numbers: 
 def lattice(sides: list[int]) -> EdgeList:
     """Periodic. Along a side of 2 the two ways round are one edge."""
     _check_size(size := math.prod(sides), 2 * len(sides))
-    nodes, ends = np.arange(size).reshape(sides), [np.empty((2, 0), dtype=int)]
+    nodes = np.arange(size).reshape(sides)
+    ends = [np.empty((2, 0), dtype=int)]
     for axis, side in enumerate(sides):
         pairs = np.array([nodes.ravel(), np.roll(nodes, -1, axis).ravel()])
         ends.append(pairs if side > 2 else pairs[:, pairs[0] < pairs[1]])

@@ -32,7 +32,8 @@ def check_ends(table: Table, ends: tuple[int, int]) -> None:
     labels = [set(column) for column in cells]
     if max(ends) >= width or not all(NUMBER.fullmatch(cell) or cell[:1].isdigit() for cell in labels[ends[0]]):
         return
-    chosen, rising = _overlap(labels[ends[0]], labels[ends[1]]), _is_rising(cells[ends[0]])
+    chosen = _overlap(labels[ends[0]], labels[ends[1]])
+    rising = _is_rising(cells[ends[0]])
     for a, b in combinations(range(ends[0] + 1, width), 2):
         rival = _overlap(labels[a], labels[b])
         if rival < 0.2 or 20 * sum(map(str.__eq__, cells[a], cells[b])) > len(table.rows):

@@ -62,7 +62,8 @@ def read_graphml(request: Request, text: str) -> Contents:
                 own[names.get(item.get("key")) or item.get("key", "")] = item.text.strip()
         return own
 
-    edges, usual = list(graph.iter(space + "edge")), graph.get("edgedefault") == "directed"
+    edges = list(graph.iter(space + "edge"))
+    usual = graph.get("edgedefault") == "directed"
     one_way = [edge.get("directed") in ("true", "1") if "directed" in edge.attrib else usual for edge in edges]
     records = [attributes(edge, "edge") | _ends(edge) for edge in edges]
     return from_records(request, _by_id(graph.iter(space + "node"), attributes), records, one_way)

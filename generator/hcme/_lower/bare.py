@@ -33,7 +33,9 @@ class Function:
 
 
 def lower_bare(program: WrittenOut, suffix: str, stem: str, cite: Cite) -> dict[str, object]:
-    model, variables, terms = program.dynamics.model, program.variables, program.terms
+    model = program.dynamics.model
+    variables = program.variables
+    terms = program.terms
     chances = [sympy.Symbol(f"share of {state}") for state in model.written.states]
     varying = [*variables, *(line.name for line in program.lines if line.kind != "true")]
     changes = {symbol: sympy.Symbol(f"d {symbol}") for symbol in varying}
@@ -58,7 +60,8 @@ def lower_bare(program: WrittenOut, suffix: str, stem: str, cite: Cite) -> dict[
         ]
         return Function(*unpacked, sections, list(zip(map(spell, results), comments)))  # type: ignore[call-arg,arg-type]
 
-    names, observed = [spelled[variable.name] for variable in variables], list(program.observed.values())
+    names = [spelled[variable.name] for variable in variables]
+    observed = list(program.observed.values())
     cited = [f"{name} {cite(terms.set_of(v)) if v < terms.size else ''}".strip() for v, name in enumerate(names)]
     lines = program.needed(program.changes)
     tangents = [Line(changes[it.name], differential(it.value, changes), "change") for it in lines if it.kind != "true"]

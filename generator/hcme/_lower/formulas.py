@@ -141,7 +141,8 @@ def lower_process(dynamics: Dynamics) -> dict[str, object]:
 
 def lower_simulator(dynamics: Dynamics) -> dict[str, object]:
     """The rates in C. x[] holds a node's parameters, quantities and degree, and e[] an edge's quantities."""
-    model, time = dynamics.model, sympy.Symbol("t")
+    model = dynamics.model
+    time = sympy.Symbol("t")
     on_edges = names_in(term for a in dynamics.timed_sums for term in dynamics.summands[a])
     on_edges = tuple(name for name in on_edges if name in (*model.edge, *model.member) or name.startswith("nb."))
     names = {name: f"x[{place}]" for place, name in enumerate([*model.parameters, *model.node, "degree", NEIGHBOURS])}

@@ -69,7 +69,8 @@ class Statements:
 
         sums: dict[str, list[str]] = {_place(result, n, "d_"): [] for n in range(len(formula.results)) if assign}
         for (number, operand, component), slope in formula.slopes.items():
-            target, source = _place(result, number, "d_"), _place(operands[operand], component, "d_")
+            target = _place(result, number, "d_")
+            source = _place(operands[operand], component, "d_")
             if mode == "transpose":
                 target, source = source, target
             sums.setdefault(target, []).append(source if slope == 1 else f"({spell(slope)}) * {source}")

@@ -27,7 +27,8 @@ class _Printer(StrPrinter):
 
     def __init__(self, name: Callable[[str], str] = str, series: Iterable[str] = ()) -> None:
         super().__init__()
-        self.name, self.series = name, list(series)
+        self.name = name
+        self.series = list(series)
 
     def look_up(self, number: int, when: sympy.Expr) -> str:
         return f"{self.prefix}look_up(SERIES + {number}, {self._print(when)})"
@@ -155,7 +156,8 @@ class IntervalPrinter(_Printer):
 
     def __init__(self, name: Callable[[str], str], series: Iterable[str], varying: set[sympy.Expr]) -> None:
         super().__init__(name, series)
-        self.varying, self.point = varying, CPrinter(name, series)
+        self.varying = varying
+        self.point = CPrinter(name, series)
 
     def _print(self, expression: sympy.Basic, **settings: object) -> str:
         if not expression.has(*self.varying):

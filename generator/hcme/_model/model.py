@@ -72,7 +72,8 @@ class Model:
         symbols: Mapping[str, str] | None = None,
         member: Mapping[str, float] | None = None,
     ) -> None:
-        self.name, self.description = _line("name", name), _line("description", description)
+        self.name = _line("name", name)
+        self.description = _line("description", description)
         self.states = _states(states)
         self.parameters = _numbers("parameters", parameters)
         self.node = _numbers("node", node)
@@ -193,7 +194,8 @@ class Model:
     def _formula(
         self, where: str, value: object, extra: list[str], in_sum: list[str] | None, in_fold: list[str] | None = None
     ) -> Formula:
-        names, text = [*self.states, *self.parameters, "t", *extra], _text(where, value)
+        names = [*self.states, *self.parameters, "t", *extra]
+        text = _text(where, value)
         try:
             words = Vocabulary(names, in_sum, self.states, self._series, self._defined, in_fold)
             return Formula(where, text, parse(text, words))

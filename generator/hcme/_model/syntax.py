@@ -79,7 +79,9 @@ class _Parser:
     """Recursive descent, one method for each level of precedence. A defined name is read anew wherever it is used."""
 
     def __init__(self, text: str, vocabulary: Vocabulary) -> None:
-        self.words, self.names, self.in_sum = vocabulary, vocabulary.names, vocabulary.in_sum
+        self.words = vocabulary
+        self.names = vocabulary.names
+        self.in_sum = vocabulary.in_sum
         self.depth = self.expanded = 0
         self.summing = self.folding = False
         self.defining: list[str] = []
@@ -94,7 +96,8 @@ class _Parser:
         self.expanded += len(tokens)
         if self.expanded > MAX_EXPANDED_TOKENS:
             raise ValueError(f"with its defined names written out, it has over {MAX_EXPANDED_TOKENS:,} parts")
-        self.text, self.tokens = text, iter([*tokens, ("end", "", len(text))])
+        self.text = text
+        self.tokens = iter([*tokens, ("end", "", len(text))])
         self.kind, self.word, self.place = next(self.tokens)
 
     def whole(self) -> Term:
@@ -149,9 +152,11 @@ class _Parser:
         negated = self.word == "not" and "not" not in self.names
         if negated:
             self.take()
-        left, links = self.series("+", "-"), []
+        left = self.series("+", "-")
+        links = []
         while self.word in COMPARISONS:
-            operation, right = self.take(), self.series("+", "-")
+            operation = self.take()
+            right = self.series("+", "-")
             links.append(Term(operation, place, (left, right)))
             left = right
         term = Term("and", place, tuple(links)) if links else left
@@ -178,7 +183,8 @@ class _Parser:
     def series(self, direct: str, inverse: str) -> Term:
         """A sum or a product, kept flat so that its length does not count as depth."""
         terms: list[Term] = []
-        sign, place = direct, self.place
+        sign = direct
+        place = self.place
         while True:
             term = self.series("*", "/") if direct == "+" else self.power()
             if sign == "%":
@@ -189,7 +195,8 @@ class _Parser:
                 if direct == "*" and len(terms) > 1:
                     self.note_states(terms)
                 return terms[0] if len(terms) == 1 else Term(direct, terms[0].place, tuple(terms))
-            place, sign = self.place, self.take()
+            place = self.place
+            sign = self.take()
 
     def note_states(self, factors: list[Term]) -> None:
         names = [term.text for term in factors if term.operation == "name"]
@@ -202,13 +209,15 @@ class _Parser:
         if operands and self.word != "**":
             return operands[0]
         self.descend()
-        place, operation = self.place, self.take()
+        place = self.place
+        operation = self.take()
         term = Term(operation, place, (*operands, self.power()))
         self.depth -= 1
         return term
 
     def atom(self) -> Term:
-        kind, place = self.kind, self.place
+        kind = self.kind
+        place = self.place
         if kind not in ("number", "name") and self.word != "(":
             raise self.unexpected("a value")
         word = self.take()

@@ -54,11 +54,14 @@ def curves(result: Result) -> dict[str, np.ndarray]:
 
 
 def summary_lines(result: Result) -> Iterator[str]:
-    names, columns = list(curves(result)), list(curves(result).values())
+    names = list(curves(result))
+    columns = list(curves(result).values())
     if result.errors is not None:
-        names, columns = with_errors(names), [*columns, *curves(result.errors).values()]
+        names = with_errors(names)
+        columns = [*columns, *curves(result.errors).values()]
     if result.surviving is not None:
-        names, columns = [*names, ours("surviving", names)], [*columns, np.full(len(result.t), result.surviving)]
+        names = [*names, ours("surviving", names)]
+        columns = [*columns, np.full(len(result.t), result.surviving)]
     return csv_lines(["t", *names], np.column_stack([result.t, *columns]).tolist())
 
 
@@ -71,9 +74,12 @@ def item_lines(
 ) -> Iterator[str]:
     """For each row of the `keys`, a line for each of the "nodes" or "edges". A second table has standard errors."""
     if kind == "nodes":
-        ends, labels, names = ["node"], list(map(quote_label, result.nodes)), list(result.states)
+        ends = ["node"]
+        labels = list(map(quote_label, result.nodes))
+        names = list(result.states)
     else:
-        ends, names = ["source", "target"], [f"{a}-{b}" for a, b in product(result.states, repeat=2)]
+        ends = ["source", "target"]
+        names = [f"{a}-{b}" for a, b in product(result.states, repeat=2)]
         labels = [f"{quote_label(source)},{quote_label(target)}" for source, target in getattr(result, "edges", ())]
     ends = [ours(end, [*names, *keys]) for end in ends]
     yield ",".join([*keys, *ends, *(with_errors(names) if len(tables) > 1 else names)])

@@ -40,7 +40,8 @@ def overview_of_average(model: Definition, method: Method, settings: Mapping[str
         sets = [(kind, "one for each choice of classes and views", odes) for kind, odes in kinds if odes]
         return _lines(model, method, rows, sets, ensemble_bytes(views, q, model.jump_count, method.level, cavity))
     if method.degrees:
-        degrees, cavity = np.array(method.degrees.degrees), method.closure == "cavity"
+        degrees = np.array(method.degrees.degrees)
+        cavity = method.closure == "cavity"
         rows.append(("degrees", f"{len(degrees):,} from {degrees[0]} to {degrees[-1]}, mean {method.degrees.mean:.4g}"))
         kinds = zip(("cavity", "local"), class_odes(degrees, q, method.level, cavity))
         sets = [(kind, "one for each choice of inner degrees", odes) for kind, odes in kinds if odes]
@@ -61,7 +62,8 @@ def overview_on_graph(
     hubs: str | None,
 ) -> list[str]:
     check_hubs(hubs, method.level, method.loops)
-    graph, parts = rates.graph, components(rates.network)
+    graph = rates.graph
+    parts = components(rates.network)
     degree = graph.degrees if graph.grouped else graph.network.degree
     rows = [
         ("graph", summary(given, model.edge)),
@@ -83,7 +85,8 @@ def _subsets(method: Method, rates: Rates, max_degree: int | None) -> tuple[np.n
 
 
 def _trees(method: Method, rates: Rates, max_degree: int | None, hubs: str | None) -> tuple[np.ndarray, int, Sets]:
-    network, hierarchy = rates.network, method.hierarchy()
+    network = rates.network
+    hierarchy = method.hierarchy()
     hub = network.degree > (cap := check_graph_fits(method.hierarchies(), network, rates.q, max_degree))
     counts = [(f, count_states(f, network, hub, 1), count_states(f, network, hub, rates.q)) for f in hierarchy.families]
     sets = [(_family(family), in_words(count), odes) for family, count, odes in counts if count]

@@ -13,13 +13,17 @@ HIGH_CLUSTERING = 0.2
 
 def summary(given: EdgeList | GroupList, names: Collection[str]) -> str:
     """`names` are the edge quantities that the model reads."""
-    size, origin = len(given.labels), ""
+    size = len(given.labels)
+    origin = ""
     if isinstance(given, GroupList):
-        data, sizes = given.group_data, sorted({given.sizes.min(), given.sizes.max()} if len(given.sizes) else {0})
+        data = given.group_data
+        sizes = sorted({given.sizes.min(), given.sizes.max()} if len(given.sizes) else {0})
         words = [f"{len(given.sizes):,} groups of {' to '.join(map(str, sizes))}", "undirected"]
     else:
-        data, proper = given.edge_data, given.sources != given.targets
-        a, b = given.sources[proper].astype(np.int64), given.targets[proper].astype(np.int64)
+        data = given.edge_data
+        proper = given.sources != given.targets
+        a = given.sources[proper].astype(np.int64)
+        b = given.targets[proper].astype(np.int64)
         count = len(np.unique(a * size + b if given.directed else np.minimum(a, b) * size + np.maximum(a, b)))
         words = [f"{count:,} edges", "directed" if given.directed else "undirected"]
         origin = f" from {given.weighed_by}" if given.weighed_by else ""
@@ -40,8 +44,10 @@ def components(network: Network) -> np.ndarray:
 
 def clustering(edges: EdgeList | Graph, samples: int = 4000) -> float:
     """The chance that two neighbours of a node are linked, from a fixed sample: counting would be slow at hubs."""
-    size, proper = len(edges.labels), edges.sources != edges.targets
-    a, b = edges.sources[proper].astype(np.int64), edges.targets[proper].astype(np.int64)
+    size = len(edges.labels)
+    proper = edges.sources != edges.targets
+    a = edges.sources[proper].astype(np.int64)
+    b = edges.targets[proper].astype(np.int64)
     arcs = np.sort(np.concatenate([a * size + b, b * size + a]))
     arcs = arcs[np.diff(arcs, prepend=-1) > 0]
     degree = np.bincount(arcs // size, minlength=size)

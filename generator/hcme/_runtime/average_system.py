@@ -23,9 +23,14 @@ class TypicalNode(Graph):
     average = True
 
     def __init__(self, degree: int) -> None:
-        self.labels, self.directed, self.node_data, self.edge_data = ["average"], False, {}, {}
-        self.network, self.degrees = Network.regular(max(degree, 1)), np.full(2, degree)
-        self.node_shares, self.edge_shares = 1.0, degree / 2
+        self.labels = ["average"]
+        self.directed = False
+        self.node_data = {}
+        self.edge_data = {}
+        self.network = Network.regular(max(degree, 1))
+        self.degrees = np.full(2, degree)
+        self.node_shares = 1.0
+        self.edge_shares = degree / 2
         self.sources = self.targets = self.edge_arc = np.zeros(min(degree, 1), dtype=np.int32)
         self.arc_edge = np.zeros(2 * max(degree, 1), dtype=np.int32)
 

@@ -18,11 +18,17 @@ class DegreeClasses(Graph):
     average = True
 
     def __init__(self, given: Degrees) -> None:
-        self.labels, self.directed, self.node_data, self.edge_data = list(given.degrees), True, {}, {}
-        nodes, self.degrees = np.arange(len(self.labels), dtype=np.int32), np.array(given.degrees)
-        self.network, self.arc_edge = Network(len(nodes), nodes, nodes), np.zeros(2 * len(nodes), dtype=np.int32)
+        self.labels = list(given.degrees)
+        self.directed = True
+        self.node_data = {}
+        self.edge_data = {}
+        nodes = np.arange(len(self.labels), dtype=np.int32)
+        self.degrees = np.array(given.degrees)
+        self.network = Network(len(nodes), nodes, nodes)
+        self.arc_edge = np.zeros(2 * len(nodes), dtype=np.int32)
         self.sources = self.targets = nodes[self.degrees > 0]
-        self.edge_arc, self.edges = self.network.start[self.targets], [("any", k) for k in given.degrees if k]
+        self.edge_arc = self.network.start[self.targets]
+        self.edges = [("any", k) for k in given.degrees if k]
         self.arc_edge[:] = np.searchsorted(self.targets, self.network.tail)
         self.node_shares = np.array(given.shares)
         self.edge_shares = (self.node_shares * self.degrees / 2)[self.targets]

@@ -106,7 +106,8 @@ class Recorder:
         stages = self.rates.stages
         for table in reading:
             if table is not None and table.size:
-                low, high = table.min(), table.max()
+                low = table.min()
+                high = table.max()
                 if not (low >= -slack and high <= 1 + slack):
                     raise RuntimeError(
                         f"the integration failed at t = {t:g}: probabilities range from {low:g} to "

@@ -14,7 +14,8 @@ START_TOLERANCE = 1e-6
 
 def start_table(rates: Rates, init: Start, exceptions: Exceptions | None) -> np.ndarray:
     """Probabilities [node, state], from a start for all nodes or a table of them, and exceptions by label."""
-    states, labels = rates.process.states, rates.graph.labels
+    states = rates.process.states
+    labels = rates.graph.labels
     start = init.probabilities(rates.settings) if isinstance(init, ParametricStart) else by_label(init)
     if isinstance(start, Mapping) and any(
         isinstance(own, str | Mapping) and key not in states for key, own in start.items()

@@ -35,7 +35,8 @@ def census(method: Method, degree: int, q: int) -> list[Census]:
         orbits = q * multisets(q, leaves) * math.prod(multisets(n, copies) for _, n, copies in groups)
         return min(nodes, HUGE), min(orbits, HUGE)
 
-    found, hub = [], np.full(2, method.level == 1 and degree > 0)
+    found = []
+    hub = np.full(2, method.level == 1 and degree > 0)
     for family in method.hierarchy().families:
         if len(anchors(family, Network.regular(degree), hub)):
             nodes, orbits = zip(*(count(end, degree + 1 - len(family.ends)) for end in family.ends))

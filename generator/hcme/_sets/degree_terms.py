@@ -16,7 +16,8 @@ from .degrees import Degrees
 class DegreeTerms(AverageTerms):
     def __init__(self, q: int, given: Degrees, level: int, cavity: bool) -> None:
         super().__init__(q, np.array(given.degrees), given.ends)
-        self.cavity, self.local = cavity, (int(cavity), None)
+        self.cavity = cavity
+        self.local = (int(cavity), None)
         self.linked = {node: degree for node, degree in enumerate(given.degrees) if degree}
         self._end_count = 0
         self._end_fields: list[np.ndarray] = []
@@ -53,7 +54,8 @@ class DegreeTerms(AverageTerms):
         """One variable for each two ends in either order: [end, end], and the part of it that one order has."""
         first, second = np.tril_indices(len(ends))
         twice = (nodes[first] == nodes[second]) & (first != second)
-        variables, parts = np.empty((len(ends),) * 2, dtype=np.int32), np.empty((len(ends),) * 2, dtype=np.float32)
+        variables = np.empty((len(ends),) * 2, dtype=np.int32)
+        parts = np.empty((len(ends),) * 2, dtype=np.float32)
         variables[first, second] = variables[second, first] = self._new_set(ends[second], ends[first], twice=twice)
         parts[first, second] = parts[second, first] = np.where(twice, 0.5, 1)
         return variables, parts
@@ -86,7 +88,8 @@ class DegreeTerms(AverageTerms):
         nodes, tables, parts = zip(*donors)
         variables = np.concatenate(tables, axis=-1)
         weights = [self.ends[node] * np.broadcast_to(p, t.shape) for node, t, p in zip(nodes, tables, parts)]
-        kept, cases = variables.shape[1:-1], variables.shape[-1]
+        kept = variables.shape[1:-1]
+        cases = variables.shape[-1]
         joint = self.new_donor(*variables.shape[1:])
         fallback = self._take("entries", (self.q if self.cavity else 1, *[1] * (len(kept) - 1), cases))
         self.marginals.append(Linear(joint, np.concatenate(weights, axis=-1), variables))
@@ -108,7 +111,9 @@ class DegreeTerms(AverageTerms):
 
     def _pairs(self) -> None:
         """Level 1."""
-        q, nodes, states = self.q, np.array(list(self.linked)), np.arange(self.q)
+        q = self.q
+        nodes = np.array(list(self.linked))
+        states = np.arange(self.q)
         ends = np.array([self._new_ends(node, 0)[:, 0] for node in self.linked])
         if self.cavity:
             self.frozen, pairs, singles = True, self._new_set(ends, frozen=True), self._new_set(ends)
@@ -122,11 +127,9 @@ class DegreeTerms(AverageTerms):
         # [own state, own degree, other degree, other state]
         edges = self._new_edges(ends.ravel(), nodes.repeat(q))
         variables, parts = (each.reshape(len(nodes), q, len(nodes), q).swapaxes(0, 1) for each in edges)
-        own, which, weights = (
-            states[:, None, None, None],
-            np.arange(len(nodes))[:, None, None],
-            parts * self.ends[nodes, None],
-        )
+        own = states[:, None, None, None]
+        which = np.arange(len(nodes))[:, None, None]
+        weights = parts * self.ends[nodes, None]
         joints = self.pair_marginal(own, states, weights, variables, which)
         rows = np.array([self.independent(node, joint, True, self.local) for node, joint in zip(self.linked, joints)])
         # Where both ends have one degree, moving the first twice stands for moving both.
@@ -135,7 +138,8 @@ class DegreeTerms(AverageTerms):
 
     def _stars(self) -> None:
         """Level 2."""
-        q, states = self.q, np.arange(self.q)
+        q = self.q
+        states = np.arange(self.q)
         frozen = {
             n: self._new_set(self._new_ends(n, k - 1), frozen=True) for n, k in self.linked.items() if self.cavity
         }
@@ -156,7 +160,8 @@ class DegreeTerms(AverageTerms):
 
     def _edges(self) -> None:
         """Level 3."""
-        q, states = self.q, np.arange(self.q)
+        q = self.q
+        states = np.arange(self.q)
         ends = {node: self._new_ends(node, k - 1) for node, k in self.linked.items()}
         lent = self._chains(ends) if self.cavity else {}
         nodes = np.concatenate([np.full(own.size, node) for node, own in ends.items()])
@@ -192,7 +197,9 @@ class DegreeTerms(AverageTerms):
 
     def _chains(self, ends: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
         """The cavity sets of level 3, and for each degree the closed rates [origin, own state, cell] beside it."""
-        q, tables, lent = self.q, {}, {}
+        q = self.q
+        tables = {}
+        lent = {}
         for node, k in self.linked.items():
             if k > 1:
                 # [origin, first state, first cell, second state, second cell]
@@ -224,7 +231,8 @@ class DegreeTerms(AverageTerms):
         return "_".join(["P", *words] if origin < 0 else ["p", *words, "given", names[origin]])
 
     def densities(self) -> tuple[np.ndarray, np.ndarray]:
-        (origins, first, second, _), nodes = self._sets, np.append(self._ends[:, 0] + 1, 0)
+        (origins, first, second, _) = self._sets
+        nodes = np.append(self._ends[:, 0] + 1, 0)
         return nodes[first] * (len(self.degrees) + 1) + nodes[second], origins
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:

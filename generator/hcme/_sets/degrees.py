@@ -50,7 +50,8 @@ def class_odes(degrees: np.ndarray, q: int, level: int, cavity: bool) -> tuple[f
     """How many ODEs the cavity sets have, and the local ones."""
     linked = degrees[degrees > 0]
     stars, arms, links = (q * cell_counts(q, linked - less).sum() for less in range(3))
-    alone, ends = q * (len(degrees) - len(linked)), q * len(linked) if level == 1 else arms
+    alone = q * (len(degrees) - len(linked))
+    ends = q * len(linked) if level == 1 else arms
     frozen = q * (ends if level < 3 else links * arms) if cavity else 0
     if level == 2 or (level == 1 and cavity):
         return frozen, alone + (stars if level == 2 else ends)

@@ -41,7 +41,9 @@ class Donors:
     """Every inner node of every density that may be a donor, indexed by the arc that it looks along."""
 
     def __init__(self, hierarchy: Hierarchy, batches: list[Batch], network: Network, hub: np.ndarray) -> None:
-        self.network, self.cavity, self.reach = network, hierarchy.cavity, hierarchy.level - 1
+        self.network = network
+        self.cavity = hierarchy.cavity
+        self.reach = hierarchy.level - 1
         self.base = int(network.degree[~hub].max(initial=0)) + 1
         if self.base ** (self.reach - 1) >= 2**63:
             raise MemoryError(f"level {hierarchy.level} is out of reach at degree {self.base - 1}")
@@ -91,7 +93,8 @@ class Donors:
             allowed = batch.shape.path_to_root(axis) if batch.family.rooted_donors else view.axes
             origins = codes[:, [column for column, node in enumerate(view.axes) if node in allowed]]
             eligible = (origins[receivers] == self.origin[donors][:, None]).any(axis=1)
-            receivers, donors = receivers[eligible], donors[eligible]
+            receivers = receivers[eligible]
+            donors = donors[eligible]
         columns = np.full((len(donors), len(view.axes)), -1, dtype=np.int16)
         offered = self.codes[donors]
         for column in range(len(view.axes)):

@@ -49,19 +49,22 @@ class Hypergraph(Graph):
         if not used.all():
             what = "without members" if member_names else "of fewer than two members"
             notify(f"{(~used).sum():,} group(s) {what} left out, such as {given.name(int(used.argmin()))}")
-        self.kept, entries = np.flatnonzero(used), entries[used[owners[entries]]]
+        self.kept = np.flatnonzero(used)
+        entries = entries[used[owners[entries]]]
         self.groups = Lists(sizes[used], given.members[entries], size)
         self.edge_data = {name: v[used] for name, v in used_quantities(given.group_data, edge_names).items()}
         self.member_data = {name: values[entries] for name, values in member_data.items()}
 
     def _distinct_members(self, owners: np.ndarray, data: Mapping[str, np.ndarray]) -> np.ndarray:
-        given, keys = self.given, owners * len(self.labels) + self.given.members
+        given = self.given
+        keys = owners * len(self.labels) + self.given.members
         order = np.argsort(keys, kind="stable")
         repeats = np.flatnonzero(np.diff(keys[order]) == 0)
         for name, values in data.items():
             same = np.isclose(values[order[repeats]], values[order[repeats + 1]], rtol=0, atol=0, equal_nan=True)
             for entry in order[repeats[~same]][:1]:
-                node, group = self.labels[given.members[entry]], given.name(owners[entry])
+                node = self.labels[given.members[entry]]
+                group = given.name(owners[entry])
                 raise ValueError(f"node {node!r} is in the group {group} twice, with different values of {name}")
         if len(repeats):
             group = given.name(owners[order[repeats[0]]])
@@ -83,7 +86,8 @@ class Hypergraph(Graph):
     @cached_property
     def _ends(self) -> tuple[np.ndarray, np.ndarray]:
         """The two incidences of each edge."""
-        groups, places = self.groups, np.arange(len(self.groups.nodes))
+        groups = self.groups
+        places = np.arange(len(self.groups.nodes))
         later = groups.start[groups.owner + 1] - places - 1
         require_memory(100.0 * later.sum(), "the pairs within the groups", lambda: "leave out the largest groups")
         return places.repeat(later), spread(places + 1, later)
@@ -92,7 +96,8 @@ class Hypergraph(Graph):
         """Apart from the constructor, so that a group too large for the model is refused first."""
         self.sources, self.targets = (self.groups.nodes[end].astype(np.int32) for end in self._ends)
         self.network = network = Network(len(self.labels), self.sources, self.targets)
-        self.edge_arc, self.arc_incidence = network.reverse[network.link_arc], np.empty(len(network.tail), dtype=int)
+        self.edge_arc = network.reverse[network.link_arc]
+        self.arc_incidence = np.empty(len(network.tail), dtype=int)
         self.arc_incidence[network.link_arc], self.arc_incidence[self.edge_arc] = self._ends
         self.arc_edge = self.groups.owner[self.arc_incidence].astype(np.int32)
         self.degrees = np.bincount(self.groups.nodes, minlength=len(self.labels))

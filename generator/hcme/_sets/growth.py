@@ -67,7 +67,8 @@ def grow(family: Family, network: Network, hub: np.ndarray) -> list[Batch]:
     roots = anchors(family, network, hub).astype(np.int32)
     centres = len(family.ends)
     if centres == 1:
-        vertices, arcs = roots[:, None], np.full((len(roots), 1), -1, dtype=np.int32)
+        vertices = roots[:, None]
+        arcs = np.full((len(roots), 1), -1, dtype=np.int32)
     else:
         arcs = np.stack([network.reverse[roots], roots], axis=1)
         vertices = network.head[arcs]
@@ -90,10 +91,12 @@ def _open(
     batch: Batch, axis: int, pattern: Inner, network: Network, hub: np.ndarray
 ) -> Iterator[tuple[Batch, list[tuple[int, Inner]]]]:
     """Make `axis` inner by adding its neighbours. The batch splits by the degree there; a hub stays outer."""
-    shape, at = batch.shape, batch.vertices[:, axis]
+    shape = batch.shape
+    at = batch.vertices[:, axis]
     degrees = np.where(hub[at], -1, network.degree[at])
     for degree in (np.flatnonzero(np.bincount(degrees + 1)) - 1).tolist():
-        vertices, arcs = batch.vertices[degrees == degree], batch.arcs[degrees == degree]
+        vertices = batch.vertices[degrees == degree]
+        arcs = batch.arcs[degrees == degree]
         if degree < 0:
             yield Batch(batch.family, shape, vertices, arcs), []
             continue

@@ -14,7 +14,9 @@ class Lists:
     """A place is an index into `nodes`. A mask has a bit for each position in one list."""
 
     def __init__(self, sizes: np.ndarray, nodes: np.ndarray, universe: int) -> None:
-        self.sizes, self.nodes, self.universe = sizes.astype(np.int64), nodes.astype(np.int64), universe
+        self.sizes = sizes.astype(np.int64)
+        self.nodes = nodes.astype(np.int64)
+        self.universe = universe
         self.start = np.concatenate([[0], np.cumsum(self.sizes)])
 
     @classmethod
@@ -78,7 +80,8 @@ class Lists:
 
     def shared(self, lists: np.ndarray, others: "Lists", theirs: np.ndarray) -> np.ndarray:
         """For each of these lists, the mask of the nodes that the list `theirs` of `others` holds too."""
-        masks, sizes = np.zeros(len(lists), dtype=np.int64), self.sizes[lists]
+        masks = np.zeros(len(lists), dtype=np.int64)
+        sizes = self.sizes[lists]
         for position in range(sizes.max(initial=0)):
             which = np.flatnonzero(sizes > position)
             masks[which] += (

@@ -31,14 +31,16 @@ class Network:
     """Each link as two opposite arcs, sorted by tail. A directed graph links two nodes if either hears the other."""
 
     def __init__(self, size: int, first: np.ndarray, second: np.ndarray) -> None:
-        tail, head = np.concatenate([first, second]), np.concatenate([second, first])
+        tail = np.concatenate([first, second])
+        head = np.concatenate([second, first])
         self.size = size
         self.degree = np.bincount(tail, minlength=size)
         # Neighbours in order of degree, so that sets with the same degrees get the same shape.
         order = np.argsort(tail.astype(np.int64) * (len(tail) + 1) + self.degree[head], kind="stable")
         place = np.empty(len(tail), dtype=np.int32)
         place[order] = np.arange(len(tail))
-        self.tail, self.head = tail[order].astype(np.int32), head[order].astype(np.int32)
+        self.tail = tail[order].astype(np.int32)
+        self.head = head[order].astype(np.int32)
         self.reverse = np.roll(place, len(first))[order]
         self.link_arc = place[: len(first)].copy()
         self.start = np.concatenate([[0], np.cumsum(self.degree)])
@@ -83,10 +85,12 @@ class Graph:
     member_names: Sequence[tuple[Hashable, Hashable]] = ()
 
     def __init__(self, given: EdgeList, edge_names: Collection[str]) -> None:
-        size, self.directed = self._take_nodes(given), given.directed
+        size = self._take_nodes(given)
+        self.directed = given.directed
         data = used_quantities(given.edge_data, edge_names)
         kept = self._distinct_edges(given, data)
-        self.sources, self.targets = given.sources[kept].astype(np.int32), given.targets[kept].astype(np.int32)
+        self.sources = given.sources[kept].astype(np.int32)
+        self.targets = given.targets[kept].astype(np.int32)
         self.edge_data = {name: values[kept] for name, values in data.items()}
         first = link = np.arange(len(kept))
         if self.directed:
@@ -137,7 +141,8 @@ class Graph:
         keys = self._keys(given.sources, given.targets, given.directed)
         order = np.flatnonzero(~loops)[np.argsort(keys[~loops], kind="stable")]
         repeated = keys[order[1:]] == keys[order[:-1]]
-        earlier, later = order[:-1][repeated], order[1:][repeated]
+        earlier = order[:-1][repeated]
+        later = order[1:][repeated]
         for name, values in data.items():
             clashes = later[~np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True)]
             if len(clashes):
@@ -166,13 +171,15 @@ class Graph:
     @cached_property
     def stars(self) -> Lists:
         """Each node with all that share a group with it."""
-        network, nodes = self.network, np.arange(len(self.labels))
+        network = self.network
+        nodes = np.arange(len(self.labels))
         return Lists.of(np.append(network.tail, nodes), np.append(network.head, nodes), len(nodes), len(nodes))
 
     @cached_property
     def arc_incidence(self) -> np.ndarray:
         """The incidence of each arc's tail."""
-        network, links = self.network, np.empty(len(self.network.tail), dtype=np.int64)
+        network = self.network
+        links = np.empty(len(self.network.tail), dtype=np.int64)
         links[network.link_arc] = links[network.reverse[network.link_arc]] = np.arange(len(network.link_arc))
         return 2 * links + (network.tail > network.head)
 

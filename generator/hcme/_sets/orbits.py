@@ -18,7 +18,9 @@ class Orbits:
     """
 
     def __init__(self, q: int, axis: int | None, colour: Hashable, branches: Sequence["Orbits"]) -> None:
-        self.q, self.axis, self.own = q, axis, 1 if axis is None else q
+        self.q = q
+        self.axis = axis
+        self.own = 1 if axis is None else q
         groups: dict[Hashable, list[Orbits]] = {}
         for branch in sorted(branches, key=lambda branch: repr(branch.kind)):
             groups.setdefault(branch.kind, []).append(branch)

@@ -45,7 +45,8 @@ class RegularTree:
     """All sets of a family are alike here, so the first stands for them."""
 
     def __init__(self, hierarchy: Hierarchy, degree: int) -> None:
-        self.hierarchy, self.degree = hierarchy, degree
+        self.hierarchy = hierarchy
+        self.degree = degree
         self._network = Network.regular(degree)
         self._hub = np.full(2, hierarchy.level == 1 and degree > 0)
         self._batches = [batch for family in hierarchy.families for batch in grow(family, self._network, self._hub)]

@@ -14,12 +14,14 @@ from .orbits import Orbits
 class RegularTerms(AverageTerms):
     def __init__(self, q: int, sets: tuple[AverageSet, ...], degree: int) -> None:
         super().__init__(q, np.array([degree]), np.ones(1, dtype=int))
-        self.sets, self.orbits = sets, [Orbits.of(each.shape, q) for each in sets]
+        self.sets = sets
+        self.orbits = [Orbits.of(each.shape, q) for each in sets]
         self.offsets = np.cumsum([0, *(orbits.count for orbits in self.orbits)]).tolist()
         self.size = self.offsets[-1]
         self._donated: dict[tuple[Hashable, ...], tuple[np.ndarray, Orbits]] = {}
         if not sets[0].shape.inner:
-            ends, self.frozen = self._states(0).astype(int), sets[0].shape.frozen
+            ends = self._states(0).astype(int)
+            self.frozen = sets[0].shape.frozen
             ends = ends[:, None] if self.frozen else np.stack([ends, ends[::-1]], axis=1)
             (self._pair,) = self.pair_marginal(ends[0], ends[1], 1.0, np.arange(self.offsets[1]))
         for index, each in enumerate(sets):
@@ -48,7 +50,8 @@ class RegularTerms(AverageTerms):
         self.move(variables.reshape(self.q, -1), np.rint(part * role.count).reshape(self.q, -1), rows)
 
     def _rate_rows(self, index: int, role: Role, states: np.ndarray) -> np.ndarray:
-        shape, place = self.sets[index].shape, (index, role.axis)
+        shape = self.sets[index].shape
+        place = (index, role.axis)
         around = list(shape.neighbours[role.axis])
         if role.axis in shape.inner:
             return self.true_table(0)[cell_of(self._counts(states[around]))]
@@ -73,9 +76,11 @@ class RegularTerms(AverageTerms):
         key = share.donor, share.axis, share.kept
         if key in self._donated:
             return self._donated[key]
-        shape, q = self.sets[share.donor].shape, self.q
+        shape = self.sets[share.donor].shape
+        q = self.q
         marked = Orbits.rooted(shape, q, share.axis, dict.fromkeys(share.kept, "kept"))
-        kept, around = marked.within(share.kept), shape.neighbours[share.axis]
+        kept = marked.within(share.kept)
+        around = shape.neighbours[share.axis]
         (parent,) = set(around) & set(share.kept)
         states, variables, part = self._split(share.donor, marked)
         inside = kept.representatives(len(shape.parents))[:, : kept.count // q]
@@ -93,7 +98,9 @@ class RegularTerms(AverageTerms):
 
     def _add_readings(self) -> None:
         """The last set is the local one. What is read is the same throughout an orbit, so a representative gives it."""
-        q, shape, states = self.q, self.sets[-1].shape, self._states(-1).astype(int)
+        q = self.q
+        shape = self.sets[-1].shape
+        states = self._states(-1).astype(int)
         variables = np.arange(self.offsets[-2], self.size)
         pairs = [(0, 1), (1, 0)] if shape.centres == 2 else [(0, other) for other in shape.neighbours[0]]
         self.doubles += [Linear(states[other] * q + states[own], 1 / len(pairs), variables) for own, other in pairs]
@@ -107,7 +114,8 @@ class RegularTerms(AverageTerms):
 
     def label(self, variable: int, names: Names) -> str:
         index = self.set_of(variable)
-        orbits, shape = self.orbits[index], self.sets[index].shape
+        orbits = self.orbits[index]
+        shape = self.sets[index].shape
         states = orbits.representatives(len(shape.parents), np.array([variable - self.offsets[index]]))[:, 0]
         if shape.frozen:
             return f"p_{orbits.groups[0][0].word(states, names)}_given_{names[states[0]]}"

@@ -38,7 +38,9 @@ class SubsetDonors:
     """
 
     def __init__(self, graph: Graph, sets: Lists) -> None:
-        self.graph, self.sets, stars = graph, sets, graph.stars
+        self.graph = graph
+        self.sets = sets
+        stars = graph.stars
         self.near = sets.shared(sets.owner, stars, sets.nodes)
         self.inner = np.bitwise_count(self.near) == stars.sizes[sets.nodes]
         self.held = np.bincount(sets.nodes[self.inner], minlength=sets.universe) > 0
@@ -50,13 +52,17 @@ class SubsetDonors:
         self.places, self.groups, self.special = self._by_shared_nodes()
 
     def _by_stars(self) -> ChosenDonors:
-        sets, inner = self.sets, np.flatnonzero(self.inner)
+        sets = self.sets
+        inner = np.flatnonzero(self.inner)
         outer = np.flatnonzero(self.held[sets.nodes] & ~self.inner)
         which, found = _join(sets.nodes[outer], sets.nodes[inner])
-        asker, place = outer[which], inner[found]
+        asker = outer[which]
+        place = inner[found]
         given = sets.shared(sets.owner[asker], sets, sets.owner[place]) - sets.bit[asker]
         best, share = best_of(asker, np.bitwise_count(given))
-        asker, place, given = asker[best], place[best], given[best]
+        asker = asker[best]
+        place = place[best]
+        given = given[best]
         kept = sets.shared(sets.owner[place], sets, sets.owner[asker]) - sets.bit[place]
         own = self.near - sets.bit
         lent = asker, share, place, own[place], kept, given, np.zeros(len(asker), dtype=bool)
@@ -65,31 +71,39 @@ class SubsetDonors:
         return both.pick(order := np.argsort(both.asker, kind="stable"), both.asker[order])
 
     def _by_groups(self) -> ChosenDonors:
-        groups, sets = self.graph.groups, self.sets
+        groups = self.graph.groups
+        sets = self.sets
         asker, found = _join(groups.owner[self.incidences], self.holders[0])
         place = sets.find(self.holders[1][found], groups.nodes[self.incidences[asker]])
-        none, heard = np.zeros(len(asker), dtype=np.int64), self.group_masks[found] - sets.bit[place]
+        none = np.zeros(len(asker), dtype=np.int64)
+        heard = self.group_masks[found] - sets.bit[place]
         return ChosenDonors(asker, 1 / np.bincount(asker)[asker], place, heard, none, none, none > 0)
 
     def _beside(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each other node in the sets of these places: which place, the key of the two nodes, and its bit."""
         sets = self.sets
         which, others = sets.places(sets.owner[places])
-        which, others = which[apart := others != places[which]], others[apart]
+        which = which[apart := others != places[which]]
+        others = others[apart]
         return which, sets.nodes[places[which]] * sets.universe + sets.nodes[others], sets.bit[others]
 
     def _by_shared_nodes(self) -> tuple[np.ndarray, np.ndarray, ChosenDonors]:
         """Only sets that share a second node with the receiver are looked at, so a hub costs no more than they do."""
-        usual, asking = self.usual, np.flatnonzero(~self.held[self.sets.nodes])
+        usual = self.usual
+        asking = np.flatnonzero(~self.held[self.sets.nodes])
         receivers, wanted, given = self._beside(asking)
         offers, offered, kept = self._beside(usual.place)
         left, right = _join(wanted, offered)
         order = np.argsort(keys := receivers[left] * len(usual.place) + offers[right], kind="stable")
         first = runs(keys[order])
-        given, kept = np.add.reduceat(given[left[order]], first), np.add.reduceat(kept[right[order]], first)
-        places, offers = asking[receivers[left[order[first]]]], offers[right[order[first]]]
+        given = np.add.reduceat(given[left[order]], first)
+        kept = np.add.reduceat(kept[right[order]], first)
+        places = asking[receivers[left[order[first]]]]
+        offers = offers[right[order[first]]]
         best, share = best_of(keys := places * len(self.incidences) + usual.asker[offers], np.bitwise_count(kept))
-        places, offers, new = places[best], offers[best], np.diff(keys[best], prepend=-1) > 0
+        places = places[best]
+        offers = offers[best]
+        new = np.diff(keys[best], prepend=-1) > 0
         donors = usual.place[offers]
         special = ChosenDonors(
             np.cumsum(new) - 1, share, donors, usual.heard[offers], kept[best], given[best], donors == places

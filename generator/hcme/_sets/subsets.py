@@ -23,13 +23,17 @@ class Subsets:
     """`sets` has the largest first. A hub has more than `cap` others in its star."""
 
     def __init__(self, graph: Graph, q: int, level: int, max_degree: int | None) -> None:
-        self.graph, self.q, self.level, groups = graph, q, level, graph.groups
+        self.graph = graph
+        self.q = q
+        self.level = level
+        groups = graph.groups
         if level > 2 and groups.sizes.max(initial=0) > 2:
             raise ValueError("with groups larger than two, the levels are 1 and 2")
         pairs = groups.nodes[groups.start[:-1][groups.sizes == 2, None] + np.arange(2)]
         self._edges = pairs[distinct_rows(pairs)[0]]
         self._triangles, self._closing = _triangles(self._edges, groups.universe)
-        others, self.cap = graph.stars.sizes - 1, check_cap(max_degree) or 0
+        others = graph.stars.sizes - 1
+        self.cap = check_cap(max_degree) or 0
         if max_degree is None and level > 1:
             top = min(others.max(), max(np.log(_STAR_STATES) // np.log(q) - 1, LOWEST_AUTOMATIC_CAP))
             self.cap = largest_cap(int(top), self._odes, subset_budget(groups.universe))
@@ -38,14 +42,16 @@ class Subsets:
     def _odes(self, cap: int) -> float:
         """At most so many are in the stars and their unions."""
         sizes = self.graph.stars.sizes
-        alone, sizes = sizes <= cap + 1, sizes.astype(float)
+        alone = sizes <= cap + 1
+        sizes = sizes.astype(float)
         joined = self._edges[both := alone[self._edges].all(axis=1) & (self.level > 2)]
         alone[joined] = False
         nodes = np.append(sizes[alone], sizes[joined].sum(axis=1) - 2 - self._closing[both])
         return float(np.exp(np.minimum(nodes * np.log(self.q), np.log(HUGE))).sum())
 
     def build(self) -> Lists:
-        graph, size = self.graph, self.graph.groups.universe
+        graph = self.graph
+        size = self.graph.groups.universe
         kinds = [Lists.of_rows([np.arange(size)[:, None], self._triangles], size), graph.groups]
         if self.level > 1:
             # The sets may be far fewer than this, if many stars are the same.

@@ -25,7 +25,8 @@ class Tree:
             raise ValueError(f"the shape's origin {origin!r} is not on any of its edges")
         if len(around) > MAX_NODES:
             raise ValueError(f"the shape has {len(around)} nodes; the limit is {MAX_NODES}")
-        order, parents = [origin], [-1]
+        order = [origin]
+        parents = [-1]
         for place, node in enumerate(order):
             for other in around[node]:
                 if other in order and (not place or other != order[parents[place]]):
@@ -74,7 +75,8 @@ class Tree:
 
     def classify(self, degree: int) -> str:
         """The set in the paper's terms."""
-        level, inner = self.height(0), self.inner(degree)
+        level = self.height(0)
+        inner = self.inner(degree)
         depths = [0]
         for parent in self.parents[1:]:
             depths.append(depths[parent] + 1)

@@ -47,16 +47,21 @@ def on_dask(study: Study, points: list[Point], address: str) -> Finished:
 
 
 def _run_points(client: "Client", study: Study, points: list[Point]) -> Finished:
-    todo, looked, idle = iter(points), -_PATIENCE, False
+    todo = iter(points)
+    looked = -_PATIENCE
+    idle = False
     flying: dict[Future, Point] = {}
     checked: set[str] = set()
     done: queue.Queue[Future] = queue.Queue()
-    shared, room, left = None, 0, len(points)
+    shared = None
+    room = 0
+    left = len(points)
     while left:
         if client.status != "running":
             raise ConnectionError
         if time.monotonic() > looked + _PATIENCE:
-            room, looked = _BACKLOG * _check_workers(client, checked), time.monotonic()
+            room = _BACKLOG * _check_workers(client, checked)
+            looked = time.monotonic()
             if not room and not idle:
                 notify("the Dask scheduler has no worker; waiting for one")
             idle = not room

@@ -67,7 +67,8 @@ def holds(path: Path, description: Description) -> bool:
 
 class Folder:
     def __init__(self, path: Path, description: Description) -> None:
-        self.path, manifest = path, path / "sweep.json"
+        self.path = path
+        manifest = path / "sweep.json"
         if manifest.exists():
             stored = _read(manifest)
             if stored is None or stored.get("format") != SWEEP_FORMAT:

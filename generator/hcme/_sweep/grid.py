@@ -151,7 +151,8 @@ def sweep(
             study = replace(study, hubs=hub_rule(rates, chosen.level, max_degree, hubs))
     store = Folder(folder_for(folder, described(study)), described(study))
     records = {point.number: store.load(point.number) for point in points}
-    todo, failures = [point for point in points if not records[point.number]], {}
+    todo = [point for point in points if not records[point.number]]
+    failures = {}
     finished = (
         on_dask(study, todo, scheduler)
         if scheduler

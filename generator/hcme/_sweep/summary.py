@@ -59,7 +59,8 @@ class Sweep:
         path
             Where to save the figure, if anywhere.
         """
-        model, varied = self._model, self._varied or ["t"]
+        model = self._model
+        varied = self._varied or ["t"]
         names = [*model.observables]
         names = names if len(names) > 1 else [*list(model.states)[1:], *names]
         everything = [*model.states, *model.observables]
@@ -68,7 +69,8 @@ class Sweep:
         rows = {key: column[(self.means["t"] == last) | (not self._varied)] for key, column in self.means.items()}
         labels = [f"P({name})" if name in model.states else name for name in names]
         figure, axes = plots.panels(labels, f"{model.name} at t = {last:g}" if self._varied else model.name, varied[0])
-        x, others = rows[varied[0]], np.array([rows[name] for name in varied[1:]]).reshape(-1, len(rows["t"])).T
+        x = rows[varied[0]]
+        others = np.array([rows[name] for name in varied[1:]]).reshape(-1, len(rows["t"])).T
         lines = sorted(set(map(tuple, others.tolist())))
         for panel, name, label in zip(axes, names, labels):
             if len(varied) == 2 and len(lines) > 6:
@@ -96,7 +98,8 @@ def tabulate(
     taken = [*with_errors(names), *varied]
     keys = [ours(name, names) for name in varied]
     extra = [ours("surviving", taken)] if any(record["surviving"] is not None for _, record in records) else []
-    samples, means = [], []
+    samples = []
+    means = []
     for values, group in groupby(records, key=lambda item: list(item[0].values.values())):
         members = list(group)
         tables = np.array([[record["curves"][name] for name in names] for _, record in members])

@@ -126,7 +126,8 @@ def _full_year(text: str) -> int:
 def _part_of_day(clock: re.Match[str] | None) -> float:
     if clock is None:
         return 0.0
-    hours, minutes = int(clock[1]), int(clock[2])
+    hours = int(clock[1])
+    minutes = int(clock[2])
     seconds = float((clock[3] or "0").replace(",", "."))
     if hours > 24 or minutes > 59 or seconds >= 61:
         raise ValueError("no day has that time")

@@ -134,7 +134,8 @@ def _split(line: str, delimiter: str) -> list[str] | None:
     gap = r" \t" if delimiter == " " else re.escape(delimiter)
     blank = "[ ]" if delimiter == "\t" else r"[ \t]"
     cell = re.compile(rf'{blank}*+(?:"((?:[^"]|"")*+)"{blank}*?|(?!")([^{gap}]*))(?:([{gap}])|\Z)')
-    cells, place = [], 0
+    cells = []
+    place = 0
     while found := cell.match(line, place):
         cells.append(found[2].strip() if found[1] is None else found[1].replace('""', '"'))
         if not found[3]:

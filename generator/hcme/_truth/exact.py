@@ -57,7 +57,8 @@ def exact(
     defined, init = with_start(define(model), init, settings_by_label(parameters))
     rates = rates_on(defined, graph, parameters)
     times = check_times(times)
-    size, limit = rates.network.size, int(np.log(MAX_STATES + 0.5) / np.log(rates.q))
+    size = rates.network.size
+    limit = int(np.log(MAX_STATES + 0.5) / np.log(rates.q))
     if size > limit:
         raise MemoryError(
             f"{size:,} nodes have {rates.q}^{size} joint states; the exact solution takes up to {MAX_STATES:,}, "
@@ -79,7 +80,10 @@ class MasterEquation:
     def __init__(self, rates: Rates) -> None:
         from scipy import sparse
 
-        self.rates, network, q, jumps = rates, rates.network, rates.q, rates.process.jumps
+        self.rates = rates
+        network = rates.network
+        q = rates.q
+        jumps = rates.process.jumps
         joint = np.arange(q**network.size, dtype=np.int32)
         strides = [q**power for power in reversed(range(network.size))]
         states = [(joint // stride % q).astype(np.uint8) for stride in strides]
@@ -87,7 +91,10 @@ class MasterEquation:
         ways = [[j for j, (source, _) in enumerate(jumps) if source == state] for state in range(q)]
         choices = np.array([way + [-1] * (max(map(len, ways)) - len(way)) for way in ways], dtype=np.int32)
         shifts = np.array([target - source for source, target in jumps] + [0], dtype=np.int32)
-        self.tables, entries, targets, first = [], [], [], 1
+        self.tables = []
+        entries = []
+        targets = []
+        first = 1
         for node, stride in enumerate(strides):
             self.tables.append(star_cases(rates, np.array([node])))
             (star,) = rates.graph.stars.rows(np.array([node]))
@@ -129,7 +136,8 @@ class MasterEquation:
         return out
 
     def read(self, y: np.ndarray, edges: bool) -> Reading:
-        q, graph = self.rates.q, self.rates.graph
+        q = self.rates.q
+        graph = self.rates.graph
         # leading[i] is the marginal of the nodes up to i.
         leading = [y[: self.size]]
         while len(leading[0]) > q:
@@ -139,9 +147,11 @@ class MasterEquation:
             return Reading(nodes)
 
         def marginal(members: list[int]) -> np.ndarray:
-            table, kept = leading[members[-1]], 1
+            table = leading[members[-1]]
+            kept = 1
             for before, member in zip([-1, *members], members):
-                table, kept = np.einsum("ikj->ij", table.reshape(kept, q ** (member - before - 1), -1)), kept * q
+                table = np.einsum("ikj->ij", table.reshape(kept, q ** (member - before - 1), -1))
+                kept = kept * q
             return table.reshape([q] * len(members)).T.ravel()
 
         groups = np.split(graph.groups.nodes, graph.groups.start[1:])[:-1]

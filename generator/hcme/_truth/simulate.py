@@ -28,7 +28,9 @@ from .ensembles import Draws
 from .setting import rates_on, rates_over
 from .simulator import Simulator
 
-RUNS, ENSEMBLE_RUNS, ENSEMBLE_SIZE = 1000, 20, 10_000
+RUNS = 1000
+ENSEMBLE_RUNS = 20
+ENSEMBLE_SIZE = 10_000
 # Runs share a random stream in chunks of about this many nodes, however many threads there are.
 _CHUNK_NODES = 20_000
 
@@ -85,14 +87,19 @@ def simulate(
         check_alike(settings_by_label(parameters), exceptions, init)
     rates = rates_on(model, graph, parameters, seed) if ensemble is None else rates_over(model, ensemble, parameters)
     rates.process.note_series(0, times[-1])
-    start, workers, draws = start_table(rates, init, exceptions), thread_count(threads), None
+    start = start_table(rates, init, exceptions)
+    workers = thread_count(threads)
+    draws = None
     if ensemble is not None:
         draws = Draws(ensemble, size, rates)
-        start, rates = start[draws.classes], draws.rates(np.random.default_rng(seed))
+        start = start[draws.classes]
+        rates = draws.rates(np.random.default_rng(seed))
     cells = len(times) * (rates.network.size * (1 + nodes * rates.q) + edges * len(rates.graph.sources) * rates.q**2)
     require_memory((4.0 * workers + 32) * cells, f"results at {len(times):,} times", lambda: "ask for fewer times")
     simulator = Simulator(build_simulator(model), rates, start, times, surviving)
-    stop, local, tallies = np.zeros(1, dtype=np.int64), threading.local(), []
+    stop = np.zeros(1, dtype=np.int64)
+    local = threading.local()
+    tallies = []
 
     def on_graph(count: int, stream: np.random.SeedSequence) -> tuple[int, np.ndarray]:
         if not hasattr(local, "tallies"):
@@ -164,9 +171,11 @@ class Moments:
     def add(self, ended: int, runs: np.ndarray) -> None:
         self.ended += ended
         if len(runs):
-            total, shift = self.count + len(runs), runs.mean(axis=0) - self.mean
+            total = self.count + len(runs)
+            shift = runs.mean(axis=0) - self.mean
             self.squares = self.squares + len(runs) * (runs.var(axis=0) + shift**2 * self.count / total)
-            self.mean, self.count = self.mean + shift * (len(runs) / total), total
+            self.mean = self.mean + shift * (len(runs) / total)
+            self.count = total
 
     @property
     def error(self) -> np.ndarray:

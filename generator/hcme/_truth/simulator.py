@@ -20,8 +20,12 @@ class Simulator:
     def __init__(
         self, compiled: ModuleType, rates: Rates, start: np.ndarray, times: np.ndarray, surviving: bool
     ) -> None:
-        self.compiled, self.rates, self.times = compiled, rates, times
-        process, network, graph = rates.process, rates.network, rates.graph
+        self.compiled = compiled
+        self.rates = rates
+        self.times = times
+        process = rates.process
+        network = rates.network
+        graph = rates.graph
         arcs = np.arange(len(network.head))
         stops = times
         if process.timed:
@@ -40,7 +44,9 @@ class Simulator:
             first, heads, told, groups = self._in_groups(of_groups)
         else:
             told = _on_a_grid(rates.contributions(arcs, 0), network.tail, network.size)[network.reverse]
-            first, heads, told = network.start, network.head, _shared_if_alike(told)
+            first = network.start
+            heads = network.head
+            told = _shared_if_alike(told)
         node_values = _shared_if_alike(stacked(of_node, (network.size,)))
         self.record = self._record(
             *(network.size, len(graph.sources), len(times), len(stops), *map(len, self.names[:2])),
@@ -58,8 +64,11 @@ class Simulator:
 
     def _in_groups(self, weights: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each node's places in the groups, what each place hears in each joint state, and the record of the groups."""
-        rates, lists, q = self.rates, self.rates.graph.groups, self.rates.q
-        places, sizes = np.arange(len(lists.nodes)), lists.sizes[lists.owner]
+        rates = self.rates
+        lists = self.rates.graph.groups
+        q = self.rates.q
+        places = np.arange(len(lists.nodes))
+        sizes = lists.sizes[lists.owner]
         first = np.cumsum(q**sizes) - q**sizes
         told = np.empty(((q**sizes).sum(), rates.contributions(places[:0], 0).shape[-1]))
         for some in by_size(rates, places):
@@ -70,12 +79,14 @@ class Simulator:
         told = _on_a_grid(told[:, None], lists.nodes.repeat(q**sizes), lists.universe)
         strides = q ** (places - lists.start[lists.owner])
         fields = lists.start, lists.owner, lists.nodes, strides, first, group_starts(rates), weights
-        start, order = np.append(0, np.cumsum(rates.graph.degrees)), np.argsort(lists.nodes, kind="stable")
+        start = np.append(0, np.cumsum(rates.graph.degrees))
+        order = np.argsort(lists.nodes, kind="stable")
         return start, order.astype(np.int32), told, self._record(len(lists), len(self.names[2]), *fields)
 
     def new_tallies(self, nodes: bool, edges: bool) -> list[np.ndarray]:
         """How many runs had each node, and each edge, in each state at each time."""
-        q, graph = self.rates.q, self.rates.graph
+        q = self.rates.q
+        graph = self.rates.graph
         shapes = (len(graph.labels) * nodes, q), (len(graph.sources) * edges, q, q)
         return [np.zeros((len(self.times), *shape), dtype=np.int32) for shape in shapes]
 
@@ -87,10 +98,12 @@ class Simulator:
         self, runs: int, seed: np.random.SeedSequence, tallies: list[np.ndarray], stop: np.ndarray
     ) -> tuple[int, np.ndarray]:
         """How many runs ended, and for those kept [run, time, column]: the states' shares, then the observables."""
-        process, q = self.rates.process, self.rates.q
+        process = self.rates.process
+        q = self.rates.q
         tallied = q + sum(map(len, self.names))
         raw = np.zeros((runs, len(self.times), tallied + (2 * len(process.jumps) if process.flows else 0)))
-        state, report = seed.generate_state(4, np.uint64), np.zeros(7)
+        state = seed.generate_state(4, np.uint64)
+        report = np.zeros(7)
         arrays = [self.record, state, raw, *tallies, stop, report]
         self.compiled.run(runs, *(array.ctypes.data if array.size else 0 for array in arrays))
         ended, kept, fault, node, jump, rate, t = report

@@ -68,7 +68,8 @@ def add_value(formulas: Formulas, term: Term, duals: bool = False) -> None:
 def _add_derivative(formulas: Formulas, term: Term, transposed: bool) -> None:
     """Carry the duals of the operands to the results, or, if `transposed`, those of the results to the operands."""
     for (result, operand, component), slope in formulas[term.formula].slopes(*map(_Components, term.operands)).items():
-        source, target = term.operands[operand][component], term.results[result]
+        source = term.operands[operand][component]
+        target = term.results[result]
         if isinstance(source, Window):
             if transposed:
                 source, target = target, source

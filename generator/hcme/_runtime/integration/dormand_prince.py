@@ -40,13 +40,16 @@ class DormandPrince:
     dense = True
 
     def __init__(self, problem: Problem, y0: np.ndarray, rtol: float, atol: float) -> None:
-        self.problem, self.rtol, self.atol = problem, rtol, atol
+        self.problem = problem
+        self.rtol = rtol
+        self.atol = atol
         self.y, self.trial, self.output, *self.slopes = (aligned(len(y0)) for _ in range(9))
         self.y[:] = y0
         self.next_step = problem.first_step
 
     def steps(self, t: float, end: float, rhs: Rhs) -> Iterator[float]:
-        vectors, slopes = self.problem.vectors, self.slopes
+        vectors = self.problem.vectors
+        slopes = self.slopes
         rhs(t, self.y, slopes[0])
         if not self.next_step:
             self.next_step = 0.1 * self.rtol**0.2 / max(vectors.error(self.y, 1.0, [1.0], slopes[:1], 0.0, 1.0), 1e-6)
@@ -57,14 +60,16 @@ class DormandPrince:
             error = vectors.error(self.trial, h, ERROR, slopes, self.rtol, self.atol)
             factor = max(0.9 * max(error, 1e-10) ** -0.2, 0.2) if error < np.inf else 0.2
             if error <= 1:
-                self.start, self.h = t, h
+                self.start = t
+                self.h = h
                 t = self.end = end if h == end - t else t + h
                 self.next_step = self.next_step if t == end else h * min(factor, growth)
                 yield t
                 self.move_on()
                 growth = 5.0
             else:
-                self.next_step, growth = h * factor, 1.0
+                self.next_step = h * factor
+                growth = 1.0
                 if self.next_step <= 1e-15 * abs(t) + 1e-300:
                     raise RuntimeError(
                         f"the integration failed at t = {abs(t):g}: no step is small enough for the rates"

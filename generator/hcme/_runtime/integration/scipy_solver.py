@@ -29,7 +29,8 @@ class ScipySolver:
                 f"{method} needs a dense Jacobian, so it takes up to {MAX_STIFF_SIZE:,} ODEs, and this system has "
                 f"{len(y0):,}; lower the level, or use a smaller graph or the ensemble"
             )
-        self.kind, self.y = getattr(integrate, method), y0.copy()
+        self.kind = getattr(integrate, method)
+        self.y = y0.copy()
         self.shares_state = method == "LSODA"
         self.options = {"rtol": rtol, "atol": atol}
 

@@ -36,7 +36,11 @@ class Stabilised:
     """The vector `mode` holds the fastest mode, whose rate is `radius`. `work` counts right-hand sides."""
 
     def __init__(self, own: DormandPrince) -> None:
-        self.own, self.vectors, self.radius, self.next_step, self.work = own, own.problem.vectors, 0.0, 0.0, 0
+        self.own = own
+        self.vectors = own.problem.vectors
+        self.radius = 0.0
+        self.next_step = 0.0
+        self.work = 0
         self.mode = own.output
 
     def _size(self, vector: np.ndarray) -> float:
@@ -45,7 +49,8 @@ class Stabilised:
     def probe(self, t: float, rhs: Rhs) -> float:
         """The spectral radius after an ordinary step. A spare slope holds the mode, since `output` may never need
         most of its memory."""
-        own, self.mode = self.own, self.own.slopes[2]
+        own = self.own
+        self.mode = self.own.slopes[2]
         # The two last slopes differ mostly by the mode that is about to grow.
         self._aim(own.slopes[0], own.slopes[5])
         return self._measure(t, rhs, 3)
@@ -53,7 +58,9 @@ class Stabilised:
     def take_over(self, radius: float, step: float) -> None:
         """After a probe. The steps need every slope."""
         self.own.output[:] = self.mode
-        self.mode, self.radius, self.next_step = self.own.output, radius, step
+        self.mode = self.own.output
+        self.radius = radius
+        self.next_step = step
 
     def _aim(self, first: np.ndarray, second: np.ndarray) -> None:
         """Look for the fastest mode in the difference of these."""
@@ -61,14 +68,16 @@ class Stabilised:
 
     def _measure(self, t: float, rhs: Rhs, rounds: int) -> float:
         """Power iteration. `own.slopes[0]` is the present slope."""
-        own, found = self.own, 0.0
+        own = self.own
+        found = 0.0
         for _ in range(rounds):
             if not 1e-290 < (size := self._size(self.mode)) < np.inf:
                 return 0.0
             self.vectors.combine(own.trial, own.y, PROBE / size, [1.0], [self.mode], 0)
             rhs(t, own.trial, own.slopes[1])
             self._aim(own.slopes[1], own.slopes[0])
-            found, self.work = self._size(self.mode) / PROBE, self.work + 1
+            found = self._size(self.mode) / PROBE
+            self.work = self.work + 1
         return found if found < np.inf else 0.0
 
     def _try(self, t: float, h: float, stages: int, rhs: Rhs) -> float:
@@ -83,7 +92,9 @@ class Stabilised:
 
     def steps(self, t: float, stops: np.ndarray, rhs: Rhs) -> Iterator[float]:
         """Each of `stops` ends a step. After a rejected step the time is given again."""
-        own, growth, since = self.own, 2.0, 0
+        own = self.own
+        growth = 2.0
+        since = 0
         for stop in stops.tolist():
             while t < stop:
                 longest = min(self.next_step, stable_reach(STAGE_COUNTS[-1]) / self.radius)
@@ -94,14 +105,17 @@ class Stabilised:
                 factor = max(0.85 * max(error, 1e-10) ** -0.25, 0.3) if error < np.inf else 0.3
                 if error <= 1:
                     t, own.y, own.trial, since = stop if h == stop - t else t + h, own.trial, own.y, since + 1
-                    self.next_step, growth = min(h * factor, growth * longest), 2.0
+                    self.next_step = min(h * factor, growth * longest)
+                    growth = 2.0
                 else:
                     # If the step was unstable, the mode that grew is the one to measure.
-                    self.next_step, growth = h * factor, 1.0
+                    self.next_step = h * factor
+                    growth = 1.0
                     if 20 < error < np.inf:
                         self._aim(own.trial, own.y)
                 if since >= REMEASURE or not error < 20:
                     rhs(t, own.y, own.slopes[0])
                     least = self.radius * (0.6 if error <= 1 else 1.1)
-                    self.radius, since = float(np.clip(1.1 * self._measure(t, rhs, 2), least, 2 * self.radius)), 0
+                    self.radius = float(np.clip(1.1 * self._measure(t, rhs, 2), least, 2 * self.radius))
+                    since = 0
                 yield t

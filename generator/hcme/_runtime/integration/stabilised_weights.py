@@ -39,17 +39,21 @@ class Scheme:
 def _recurrence(stages: int) -> tuple[list[tuple[float, float]], float]:
     """Its weights, and the leading coefficient of W. Each of P and W follows from the other, so take turns."""
     z = -stable_reach(stages) * (1 + np.cos(np.pi * (np.arange(stages + 4) + 0.5) / (stages + 4))) / 2
-    last_four, exponential, shift = (
-        np.array([1, 0.6, 0.17, 0.03, 0.003]),
-        1 / np.cumprod([1, 1, 2, 3, 4]),
-        np.eye(5, k=-1),
-    )
+    last_four = np.array([1, 0.6, 0.17, 0.03, 0.003])
+    exponential = 1 / np.cumprod([1, 1, 2, 3, 4])
+    shift = np.eye(5, k=-1)
     for _ in range(40):
-        weight, weights, norm = np.polyval(last_four[::-1], z) ** 2, [], 1.0
+        weight = np.polyval(last_four[::-1], z) ** 2
+        weights = []
+        norm = 1.0
         # P at the points z, and as the matrix that multiplies a Taylor series by it.
-        before, now, earlier, series = 0 * z, 1 + 0 * z, np.zeros((5, 5)), np.eye(5)
+        before = 0 * z
+        now = 1 + 0 * z
+        earlier = np.zeros((5, 5))
+        series = np.eye(5)
         for _ in range(stages - 4):
-            behind, norm = weight @ (z * now * before) / norm, weight @ now**2
+            behind = weight @ (z * now * before) / norm
+            norm = weight @ now**2
             slope = -1 / (weight @ (z * now**2) / norm + behind)
             weights.append((float(slope), float(change := behind * slope)))
             before, now = now, now + slope * z * now + change * (now - before)
@@ -65,7 +69,8 @@ def _slope_weights(a: np.ndarray) -> np.ndarray:
 
 @cache
 def scheme(stages: int) -> Scheme:
-    (weights, leading), recurrence = _recurrence(stages), []
+    (weights, leading) = _recurrence(stages)
+    recurrence = []
     before = start = np.zeros(8)
     for slope, change in weights:
         recurrence.append((float(start[0]), slope, change))

@@ -19,11 +19,13 @@ MAX_IMPLICIT_SIZE = 1500
 
 class Switching:
     def __init__(self, problem: Problem, times: np.ndarray, y0: np.ndarray, rtol: float, atol: float) -> None:
-        self.times, self.ordinary = times, DormandPrince(problem, y0, rtol, atol)
+        self.times = times
+        self.ordinary = DormandPrince(problem, y0, rtol, atol)
         self.stabilised = Stabilised(self.ordinary)
         self.present: DormandPrince | Stabilised | ScipySolver = self.ordinary
         # Each try that comes to nothing lengthens the wait for the next.
-        self.patience, self.pace = float(WINDOW), 0.0
+        self.patience = float(WINDOW)
+        self.pace = 0.0
 
     @property
     def dense(self) -> bool:
@@ -46,41 +48,57 @@ class Switching:
 
     def _go_implicit(self, work: float) -> bool:
         """If so many right-hand sides lie ahead that Jacobians and their factors would cost less."""
-        own, size = self.ordinary, len(self.ordinary.y)
+        own = self.ordinary
+        size = len(self.ordinary.y)
         if size <= MAX_IMPLICIT_SIZE and work > 30_000 + 100 * size + size**3 / 5000:
             self.present = ScipySolver("BDF", own.y, own.rtol, own.atol)
         return isinstance(self.present, ScipySolver)
 
     def _ordinary_steps(self, start: float, end: float, rhs: Rhs) -> Generator[float, None, float]:
-        own, other, mark, pace, waited = self.ordinary, self.stabilised, start, 0.0, 0
+        own = self.ordinary
+        other = self.stabilised
+        mark = start
+        pace = 0.0
+        waited = 0
         for count, t in enumerate(own.steps(start, end, rhs), 1):
             yield t
             if count % WINDOW:
                 continue
-            before, pace, mark, waited = pace, (t - mark) / WINDOW, t, waited + WINDOW
+            before = pace
+            pace = (t - mark) / WINDOW
+            mark = t
+            waited = waited + WINDOW
             ahead = (end - t) / pace
             if waited < self.patience or pace > 1.25 * before or ahead < WORTHWHILE:
                 continue
             own.move_on()
-            radius, self.patience = other.probe(t, rhs), 1.5 * self.patience
+            radius = other.probe(t, rhs)
+            self.patience = 1.5 * self.patience
             outputs = np.searchsorted(self.times, end) - np.searchsorted(self.times, t)
             if radius * pace > 0.3 * STABLE_STEP and ahead > 2 * outputs:
                 other.take_over(1.1 * min(radius, 1.5 * STABLE_STEP / pace), 3 * pace)
-                self.present, self.pace = other, pace
+                self.present = other
+                self.pace = pace
             elif radius * pace > 0.6 * STABLE_STEP:
                 self._go_implicit(6 * ahead)
             return t
         return end
 
     def _stabilised_steps(self, start: float, end: float, rhs: Rhs) -> Generator[float, None, float]:
-        own, mark, work, step = self.stabilised, start, self.stabilised.work, 0.0
+        own = self.stabilised
+        mark = start
+        work = self.stabilised.work
+        step = 0.0
         stops = np.append(self.times[(self.times > start) & (self.times < end)], end)
         for count, t in enumerate(own.steps(start, stops, rhs), 1):
             yield t
             if count % WINDOW:
                 continue
-            cost, growing = (own.work - work) / max(t - mark, 1e-300), own.next_step > 2 * step
-            mark, work, step = t, own.work, own.next_step
+            cost = (own.work - work) / max(t - mark, 1e-300)
+            growing = own.next_step > 2 * step
+            mark = t
+            work = own.work
+            step = own.next_step
             if not growing and self._go_implicit(cost * (end - t)):
                 return t
             if cost > 6 * max(own.radius / STABLE_STEP, 1 / self.pace):

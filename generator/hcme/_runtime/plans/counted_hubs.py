@@ -124,7 +124,9 @@ class CountedHubs:
         table = plan.table.add(cases, ties=Ties(np.hstack(sets.classes).ravel(), stand_ins.ravel()))
 
         offsets = sets.offsets.reshape(*sets.shape[:2], -1)
-        kept, own, cells = offsets[:, 0, 0], offsets[0, :, 0], offsets[0, 0]
+        kept = offsets[:, 0, 0]
+        own = offsets[0, :, 0]
+        cells = offsets[0, 0]
         out = new_rows(plan.program, densities.members, len(kept))
         origins = len(kept) if self.cavity else 1
         self.means.append(

@@ -14,17 +14,23 @@ class HubClasses:
     """Edges of one direction, and with equal values of what the rates use, are a class. `odes` is for each hub."""
 
     def __init__(self, rates: Rates, hubs: np.ndarray, cavity: bool) -> None:
-        network, process, q = rates.network, rates.process, rates.q
-        self.hubs, self.degrees = hubs, network.degree[hubs]
-        arcs, owners = spread(network.start[hubs], self.degrees), np.arange(len(hubs)).repeat(self.degrees)
+        network = rates.network
+        process = rates.process
+        q = rates.q
+        self.hubs = hubs
+        self.degrees = network.degree[hubs]
+        arcs = spread(network.start[hubs], self.degrees)
+        owners = np.arange(len(hubs)).repeat(self.degrees)
         columns = []
         for along, names in ((arcs, [*process.edge, *process.of_neighbours]), (network.reverse[arcs], process.edge)):
-            heard, values = rates.graph.arc_edge[along] >= 0, rates.at_arcs(along, 0)
+            heard = rates.graph.arc_edge[along] >= 0
+            values = rates.at_arcs(along, 0)
             columns += [heard, *(heard * values[name] for name in names if name in process.sum_names)]
         first, classes = distinct_rows(np.column_stack([*columns, owners]))
         sizes = np.bincount(classes, minlength=len(first))
         order = np.lexsort((classes, sizes[classes], owners))
-        self._arcs, self._sizes = arcs[order], sizes[classes[order]]
+        self._arcs = arcs[order]
+        self._sizes = sizes[classes[order]]
         cells = np.exp(np.minimum(np.bincount(owners[first], np.log(cell_counts(q, sizes))), np.log(HUGE)))
         self.odes = np.rint(cells * (q * q * np.bincount(owners[first], sizes**2 / (sizes + q - 1)) + q * cavity))
 
@@ -51,7 +57,8 @@ def choose_counted(
             (total + others) * BYTES_PER_ODE, f"counted hubs have {in_words(total)} ODEs, which", lambda: advice
         )
         return classes, np.ones(len(classes.hubs), dtype=bool)
-    order, chosen = np.argsort(classes.odes, kind="stable"), np.empty(len(classes.hubs), dtype=bool)
+    order = np.argsort(classes.odes, kind="stable")
+    chosen = np.empty(len(classes.hubs), dtype=bool)
     chosen[order] = np.cumsum(classes.odes[order]) * BYTES_PER_ODE <= hub_budget(len(hub))
     return classes, chosen
 

@@ -175,7 +175,8 @@ class NonlinearRates:
                 np.put_along_axis(usual, rank_of[own], False, axis=1)
                 ranks = batch.ranks[members][usual].reshape(len(some), len(batch.kinds) - own.shape[1])
                 additions = self.sums.additions(kind_of[np.append(own[0], ranks[0])].tolist(), batch.nodes[0])
-                of_special, of_usual = additions[: own.shape[1]], additions[own.shape[1] :]
+                of_special = additions[: own.shape[1]]
+                of_usual = additions[own.shape[1] :]
                 means = self._convolve(batch, members, ranks, of_usual, of_special[-1].reached)
                 found.append(_Pending(special[some], of_special, single_rows(means)))
         return found

@@ -8,7 +8,9 @@ class Labels(Sequence[str]):
     """`name` gives the first `count`, and `more` the rest."""
 
     def __init__(self, count: int, name: Callable[[int], str], more: list[str]) -> None:
-        self._count, self._name, self._more = count, name, more
+        self._count = count
+        self._name = name
+        self._more = more
 
     def __len__(self) -> int:
         return self._count + len(self._more)

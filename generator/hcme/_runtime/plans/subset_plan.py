@@ -88,7 +88,8 @@ class SubsetPlan(Plan):
 
     def _read(self, program: Program, sources: _Sources, starts: np.ndarray) -> np.ndarray:
         """The addresses of the means of the sources' marginals, in a flat table where each owner begins at `starts`."""
-        number, mask = sources.number, sources.mask
+        number = sources.number
+        mask = sources.mask
         counts = state_count(self.q, mask)
         marginals = program.entries(counts.sum())
         order = np.argsort(number, kind="stable")
@@ -112,7 +113,8 @@ class SubsetPlan(Plan):
         groups = self._read(program, self._group_sources, starts)
 
         # An edge is two members of a group, and their marginal has the earlier one as its faster digit.
-        source, target = graph.arc_incidence[graph.network.reverse[graph.edge_arc]], graph.arc_incidence[graph.edge_arc]
+        source = graph.arc_incidence[graph.network.reverse[graph.edge_arc]]
+        target = graph.arc_incidence[graph.edge_arc]
         owners = graph.groups.owner[source]
         joint = program.entries(len(owners), q, q)
         kept = graph.groups.bit[source] | graph.groups.bit[target]

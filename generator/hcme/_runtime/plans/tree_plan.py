@@ -140,7 +140,8 @@ class TreePlan(Plan):
             if batch.shape.neighbours[axis]:
                 axes, rows = self._closed_rows(batch, axis, donors, given)
             else:
-                axes, rows = (), alone[batch.vertices]
+                axes = ()
+                rows = alone[batch.vertices]
             self._rates[batch, axis] = _Rates(axes, listed_rows(self.sizes, rows))
             if not batch.shape.inner:
                 hub_rows[batch, axis] = rows

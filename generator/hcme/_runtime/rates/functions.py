@@ -12,13 +12,15 @@ _log_gamma = np.vectorize(math.lgamma, otypes=[float])
 
 def binomial(n: Any, k: Any) -> Any:
     if isinstance(n, Span) or isinstance(k, Span):
-        n, k = as_span(n), as_span(k)
+        n = as_span(n)
+        k = as_span(k)
         # It rises with n, and is largest at k = n / 2.
         low = np.minimum(binomial(n.low, k.low), binomial(n.low, k.high))
         high = binomial(n.high, np.clip(n.high / 2, k.low, k.high))
         return Span(low, high, n.doubts | k.doubts | ((k >= 0) * (k <= n)).doubts)
     within = (k >= 0) & (k <= n)
-    n, k = np.where(within, n, 0), np.where(within, k, 0)
+    n = np.where(within, n, 0)
+    k = np.where(within, k, 0)
     value = np.exp(_log_gamma(n + 1) - _log_gamma(k + 1) - _log_gamma(n - k + 1))
     return within * np.where((n % 1 == 0) & (k % 1 == 0), np.rint(value), value)
 
@@ -48,6 +50,7 @@ def look_up(series: tuple[np.ndarray, np.ndarray, bool], when: Any) -> Any:
     if isinstance(when, Span):
         ends = look_up(series, when.low), look_up(series, when.high)
         smooth = np.searchsorted(times, when.low, "right") == np.searchsorted(times, when.high, "right")
-        low, high = np.where(smooth, np.minimum(*ends), values.min()), np.where(smooth, np.maximum(*ends), values.max())
+        low = np.where(smooth, np.minimum(*ends), values.min())
+        high = np.where(smooth, np.maximum(*ends), values.max())
         return Span(low, high, when.doubts | BROKEN * ~smooth)
     return values[np.maximum(np.searchsorted(times, when, "right") - 1, 0)] if steps else np.interp(when, times, values)

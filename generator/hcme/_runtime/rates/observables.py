@@ -17,7 +17,9 @@ class Weights(NamedTuple):
 
 
 def observable_weights(rates: Rates, t: float) -> Weights:
-    graph, process, q = rates.graph, rates.process, rates.q
+    graph = rates.graph
+    process = rates.process
+    q = rates.q
 
     def heard(arcs: np.ndarray) -> dict[str, np.ndarray]:
         tables = process.edge_observables(rates.at_arcs(arcs, t))

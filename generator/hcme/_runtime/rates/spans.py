@@ -36,8 +36,11 @@ class Span(NDArrayOperatorsMixin):
         self, function: object, types: object, operands: Sequence["Span | Bound"], keywords: object
     ) -> "Span":
         """np.where, the one function of a model that is no ufunc."""
-        holds, then, otherwise = as_span(operands[0]) != 0, as_span(operands[1]), as_span(operands[2])
-        may, may_not = holds.high > 0, holds.low < 1
+        holds = as_span(operands[0]) != 0
+        then = as_span(operands[1])
+        otherwise = as_span(operands[2])
+        may = holds.high > 0
+        may_not = holds.low < 1
         low = np.minimum(np.where(may, then.low, np.inf), np.where(may_not, otherwise.low, np.inf))
         high = np.maximum(np.where(may, then.high, -np.inf), np.where(may_not, otherwise.high, -np.inf))
         return Span(low, high, holds.doubts | may * then.doubts | may_not * otherwise.doubts)
@@ -78,7 +81,8 @@ def _product(a: Span, b: Span) -> Bounds:
 
 def _power(a: Span, b: Span) -> Bounds:
     whole = (b.low == b.high) & (b.low % 1 == 0)
-    size, even = _size(a), whole & (b.low % 2 == 0)
+    size = _size(a)
+    even = whole & (b.low % 2 == 0)
     low = np.where(even, size.low, np.where(whole, a.low, np.maximum(a.low, 0))) + 0.0
     high = np.where(even, size.high, np.where(whole, a.high, np.maximum(a.high, 0))) + 0.0
     corners = [np.power(x, n) for x in (low, high) for n in (b.low, b.high)]
@@ -86,12 +90,14 @@ def _power(a: Span, b: Span) -> Bounds:
     # A low power has no narrow peak. Any other is the exponential of a logarithm.
     logarithm = _product(Span(np.log(size.low), np.log(size.high)), b)
     doubts = np.where((b.low == b.high) & (b.low >= 0) & (b.low <= 4), 0, _swept(*logarithm[:2]))
-    least, most = np.minimum.reduce(corners), np.maximum.reduce(corners)
+    least = np.minimum.reduce(corners)
+    most = np.maximum.reduce(corners)
     return np.where(pole, -np.inf, least), np.where(pole, np.inf, most), doubts
 
 
 def _ratio(a: Span, b: Span) -> Bounds:
-    corners, pole = [x / y for x in (a.low, a.high) for y in (b.low, b.high)], (b.low <= 0) & (b.high >= 0)
+    corners = [x / y for x in (a.low, a.high) for y in (b.low, b.high)]
+    pole = (b.low <= 0) & (b.high >= 0)
     pole = pole & ((a.low != 0) | (a.high != 0))
     doubts = _swept(np.log(_size(b).low), np.log(_size(b).high))
     return np.where(pole, -np.inf, np.fmin.reduce(corners)), np.where(pole, np.inf, np.fmax.reduce(corners)), doubts
@@ -111,8 +117,10 @@ def _wave(function: np.ufunc, crest: float) -> Callable[[Span], Bounds]:
 
 def _remainder(a: Span, b: Span) -> Bounds:
     turns = np.floor(a / b)
-    within, once = a - b * turns, turns.low == turns.high
-    low, high = np.where(once, within.low, np.minimum(b.low, 0)), np.where(once, within.high, np.maximum(b.high, 0))
+    within = a - b * turns
+    once = turns.low == turns.high
+    low = np.where(once, within.low, np.minimum(b.low, 0))
+    high = np.where(once, within.high, np.maximum(b.high, 0))
     return low, high, turns.doubts
 
 
