@@ -303,12 +303,12 @@ _FORMULAS = {
 
 def _system():
     """The class, on the runtime of this FORMAT. A later hcme derives it again from the MODEL and the METHOD."""
+    from hcme._model.stages import Stages
     from hcme._runtime.average_system import AverageSystem
     from hcme._runtime.backends.numpy_kernel import Formula, NumpyKernel
     from hcme._runtime.rates.process import Process, Slopes
     from hcme._sets.average import AverageSet, DonorShare, Role
     from hcme._sets.growth import Shape
-    from hcme._sets.stages import Stages
 
     class _Kernel(NumpyKernel):
         formulas = {name: Formula(*functions) for name, functions in _FORMULAS.items()}

@@ -125,6 +125,7 @@ def test_each_stage_imports_only_earlier_ones():
         "_setup",
         "_truth",
         "_choices",
+        "_fit",
         "_steady",
         "_sweep",
         "_cli",

@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import permutations
 
 from .._formats import MODEL_FORMAT
-from .._sets.stages import Stages
 from .series import Series
+from .stages import Stages
 from .syntax import Term
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..._graphs.objects import settings_by_label
+from ..._model.stages import Stages
 from ..._names import NEIGHBOURS, unknown
 from ..._notices import notify
 from ..._sets.network import Graph
-from ..._sets.stages import Stages
 from ..arguments import Setting, Settings
 from .spans import Span, as_span
 
