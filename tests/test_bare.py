@@ -128,6 +128,7 @@ def test_the_three_languages_agree_on_a_rich_model_and_its_jacobian(level):
     np.testing.assert_allclose(found, np.concatenate([each.ravel() for each in wanted]), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_jax_compiles_and_differentiates_it():
     jax = pytest.importorskip("jax")
     jax.config.update("jax_enable_x64", True)
@@ -160,6 +161,7 @@ FUNCTIONS = [
 
 @pytest.mark.filterwarnings("ignore:overflow")
 @pytest.mark.parametrize("rate", FUNCTIONS)
+@pytest.mark.slow
 def test_every_function_under_jit_and_grad(rate):
     jax = pytest.importorskip("jax")
     jax.config.update("jax_enable_x64", True)

@@ -48,7 +48,7 @@ RUN = "run sis --graph rrg:10,3 --init I"
         ("run sis --graph rrg:100,60 --max-degree 60 --init I", "up to 60 neighbours"),
         ("run sis --ensemble regular:3 --init S --init-node 0=I", "breaks the symmetry"),
         ("run sis --ensemble regular:3 --node-data n.csv", "breaks the symmetry"),
-        ("simulate sis --ensemble regular:3 --init I --weights pm1", "breaks the symmetry"),
+        ("simulate sis --ensemble regular:3 --init I --weights count", "breaks the symmetry"),
         ("run sis --ensemble regular:3 --level 12 --shape regular --init I", "largest level that fits is"),
         ("info sis --graph rrg:1000,3 --level 12 --shape regular", "largest level that fits is"),
         ("info sis --ensemble regular:1000 --level 40 --shape regular", "largest level that fits is 2"),

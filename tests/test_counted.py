@@ -18,7 +18,7 @@ ALL = {"hubs": "counted", "max_degree": 0}
 
 
 @pytest.mark.parametrize("closure", CLOSURES)
-@pytest.mark.parametrize("model", ["glauber", "potts"])
+@pytest.mark.parametrize("model", ["glauber", pytest.param("potts", marks=pytest.mark.slow)])
 def test_a_regular_graph_gives_the_average(model, closure, backend):
     start = dict(zip(hcme.model(model).states, (0.7, 0.3)))
     average = run(model, None, start, [1, 3], closure=closure, ensemble="regular:4", backend=backend)
@@ -36,6 +36,7 @@ def test_classes_of_one_neighbour_are_level_two_itself(seed, closure, directed):
 
 @pytest.mark.parametrize("closure", CLOSURES)
 @pytest.mark.parametrize("level", [2, 3, 4])
+@pytest.mark.slow
 def test_equilibrium_on_a_tree_is_kept_at_every_level(closure, level, backend):
     tree = nx.Graph([(0, 1), (0, 2), (0, 3), (0, 4), (1, 5), (2, 6), (3, 7), (4, 8)])
     truth = hcme.exact("glauber", tree, init="up", times=[100], parameters={"h": 0.3}, edges=True)
@@ -44,6 +45,7 @@ def test_equilibrium_on_a_tree_is_kept_at_every_level(closure, level, backend):
     assert_allclose(ours.pairs, truth.pairs, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_default_keeps_watts_below_its_cascade(cli):
     """The simulation ends at 0.0104."""
     line = "run watts --graph rrg:1000,14 --init off=0.99,on=0.01 --times 300"
@@ -68,6 +70,7 @@ def test_a_models_own_parameter_keeps_its_name():
 
 
 @pytest.mark.parametrize("folder", ["", "--folder kept"])
+@pytest.mark.slow
 def test_a_sweep_resumes_with_the_hubs_that_it_began_with(cli, folder):
     line = f"sweep watts --graph rrg:200,14 --init off=0.99,on=0.01 --times 300 --vary threshold=0.18 {folder}"
     assert float(cli(f"{line} --hubs independent").rows[0]["on"]) > 0.99

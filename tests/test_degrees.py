@@ -56,6 +56,7 @@ def test_the_levels_approach_the_simulation(closure, values):
 
 @pytest.mark.filterwarnings("ignore:each run drew")
 @pytest.mark.parametrize("method", ["cavity:1", "cavity:2", "conditional:3"])
+@pytest.mark.slow
 def test_classes_with_their_own_start_and_field_against_the_simulation(method):
     setting = {"init": {"up": 0.6, "down": 0.4}, "exceptions": {5: "down"}, "parameters": {"T": 4, "h": {1: 1.5}}}
     done = hcme.compare("glauber", ensemble={0: 0.1, **MIXED}, methods=method, times=[0, 1], size=20_000, **setting)

@@ -36,6 +36,7 @@ def variables_of(system, states):
     [("glauber", "cavity", 1), ("glauber", "cavity", 2), ("sirs", "cavity", 2), ("sis", "cavity", 3)]
     + [("potts", "conditional", 1), ("metropolis", "conditional", 2)],
 )
+@pytest.mark.slow
 def test_expanded_equations_equal_both_right_hand_sides(model, closure, level):
     graph, rng, loaded = weighted(nx.petersen_graph()), np.random.default_rng(0), hcme.model(model)
     fields = dict(enumerate(rng.normal(size=10)))
@@ -196,6 +197,7 @@ LONG = hcme.Model(
         (LONG, {}),
     ],
 )
+@pytest.mark.slow
 def test_documents_compile_and_fit_the_page(model, options):
     assert "Overfull \\hbox" not in typeset(hcme.derive(model, **options).latex())
 

@@ -61,12 +61,14 @@ def test_sir_is_exact_with_households_and_mixing():
 
 
 @pytest.mark.parametrize(("model", "ensemble", "start"), [("glauber", GLASS, "up"), ("ksat", "ksat:3,0.5", "true")])
+@pytest.mark.slow
 def test_observables_beside_the_simulation(model, ensemble, start):
     setting = {"ensemble": ensemble, "init": start, "times": [0, 1]}
     simulated = hcme.simulate(model, size=20_000, runs=8, **setting)
     assert_allclose(hcme.solve(model, **setting, **PAIRS)["energy"], simulated["energy"], atol=0.012)
 
 
+@pytest.mark.slow
 def test_the_phase_boundary_of_random_bonds(cli):
     line = "threshold glauber --ensemble regular:3 --draw weight=1:p,-1:1-p --closure conditional --level 1"
     rows = cli(f"{line} --init up=0.5,down=0.5 --vary T=1.2:3 --vary p=0.95,1").rows
@@ -158,6 +160,7 @@ def test_a_type_is_a_node(cli):
 
 
 @pytest.mark.parametrize("method", METHODS, ids=words)
+@pytest.mark.slow
 def test_gradients_by_drawn_quantities(method):
     def energy(shift=0, field=0, start=0.8):
         draw = {"weight": {1 + shift: 0.8, shift - 1: 0.2}, "h": [field - 0.3, field + 0.5]}
@@ -172,6 +175,7 @@ def test_gradients_by_drawn_quantities(method):
     assert found["init_up"] == pytest.approx(0.2 * (energy(start=0.8001) - energy(start=0.7999)) / 2e-4, 1e-4)
 
 
+@pytest.mark.slow
 def test_a_name_in_the_ensemble_has_no_silent_derivative():
     with pytest.warns(UserWarning, match="c shapes the ensemble"):
         found = hcme.sensitivity("sis", ensemble="er:c", parameters={"c": 1}, level=1, init="I", at=1, of="I")

@@ -62,6 +62,7 @@ def test_a_failed_write_leaves_the_old_file():
     assert os.listdir() == ["out.csv"] and Path("out.csv").read_text() == "old"
 
 
+@pytest.mark.slow
 def test_a_killed_build_then_many_at_once(cli):
     expected, real = cli(RUN).out, shutil.which(compiler.compiler()[0])
     cc = script("cc", f'case "$*" in *source.c*) echo >> {os.getcwd()}/builds;; esac\nexec {real} "$@"')
@@ -76,6 +77,7 @@ def test_a_killed_build_then_many_at_once(cli):
     assert Path("builds").read_text() == "\n\n"
 
 
+@pytest.mark.slow
 def test_damaged_entries_are_made_again(cli):
     expected = cli(RUN).out
     shutil.copytree(cache.folder(), "cache", ignore=shutil.ignore_patterns(".*", "*.lock"))
@@ -112,6 +114,7 @@ def test_another_processor_gets_its_own_binary(monkeypatch):
     assert len(set(names)) == 2
 
 
+@pytest.mark.slow
 def test_the_cache_may_be_deleted_during_a_build(cli):
     real = shutil.which(compiler.compiler()[0])
     cc = script("cc", f'rm -rf {os.getcwd()}/cache\nexec {real} -O0 "$@" -O0')

@@ -49,6 +49,7 @@ def test_the_likelihoods_of_counts():
     assert fit.aic == pytest.approx(4 - 2 * stats.nbinom.logpmf(counts, k, k / (k + means)).sum())
 
 
+@pytest.mark.slow
 def test_new_cases_and_the_start_from_a_poor_guess(backend):
     _, spared, ill, _ = EoN.EBCM_uniform_introduction(
         1, lambda u: u**4, lambda u: 4 * u**3, 0.6, 0.3, 0.02, tmax=8, tcount=9

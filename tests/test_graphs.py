@@ -46,6 +46,7 @@ def test_sir_on_a_tree_is_exact(method, backend):
 
 @pytest.mark.parametrize("closure", ["cavity", "conditional"])
 @pytest.mark.parametrize(("level", "shape"), [(4, "chain"), (5, "chain"), (4, "regular"), (5, "regular")])
+@pytest.mark.slow
 def test_high_levels_follow_the_rule_where_degrees_differ(closure, level, shape):
     tree, start = weighted(nx.Graph(TREE)), random_start(11, 2)
     expected = oracles.LiteralHierarchy(tree, oracles.glauber, closure, level, shape).solve(start, TIMES)
@@ -87,6 +88,7 @@ def test_probability_is_conserved_and_labels_do_not_matter(method, seed, cap):
 @settings(max_examples=25)
 @given(methods, st.integers(0, 1000), st.sampled_from([1, 2, 3]), st.sampled_from(["potts", "sirs"]))
 @pytest.mark.filterwarnings("ignore:.*capped")
+@pytest.mark.slow
 def test_back_ends_agree_and_the_size_is_foreseen(method, seed, cap, model):
     graph, start, results = small_graph(seed), random_start(11, 3, seed), []
     for backend in ("numpy", "cython"):

@@ -90,6 +90,7 @@ def test_every_word_of_the_language_against_its_definition(backend):
 
 @pytest.mark.parametrize("ensemble", [None, "er:2"])
 @pytest.mark.parametrize(("for_groups", "for_pairs"), [("pspin", "glauber"), ("simplicial", "sis")])
+@pytest.mark.slow
 def test_a_model_for_groups_runs_on_a_graph(for_groups, for_pairs, ensemble):
     graph = None if ensemble else weighted(nx.karate_club_graph().subgraph(range(9)).copy())
     ours, theirs = (

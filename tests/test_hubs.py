@@ -78,6 +78,7 @@ def test_a_mixed_level_keeps_equilibrium_on_a_tree(closure, level):
 @pytest.mark.parametrize("closure", CLOSURES)
 @pytest.mark.parametrize(("model", "start"), [("sis", "I"), ("glauber", "up")])
 @pytest.mark.parametrize("make", [nx.karate_club_graph, nx.les_miserables_graph])
+@pytest.mark.slow
 def test_real_networks_run_with_default_options(cli, make, model, start, closure):
     nx.write_edgelist(make(), "graph.txt")
     done = cli(f"run {model} --closure {closure} --graph graph.txt --init {start} --times 0.002")

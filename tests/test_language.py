@@ -43,6 +43,7 @@ def solved(model, graph, backend="numpy", start=START, times=TIMES, **method):
         ("sum(nb.degree * (nb == B))", {}, "if(degree == 1, 3, 1) * count(B)"),
     ],
 )
+@pytest.mark.slow
 def test_an_addition_equals_its_longer_spelling(new, tables, plain):
     truth = hcme.exact(model(plain), star(), init=START, times=TIMES).marginals
     np.testing.assert_allclose(
@@ -51,6 +52,7 @@ def test_an_addition_equals_its_longer_spelling(new, tables, plain):
     np.testing.assert_allclose(solved(model(new, **tables), star()).marginals[:, 0], truth[:, 0], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_all_additions_in_the_compiled_kernel_and_the_simulation():
     observables = {"new": {"flux": "A -> B"}, "all": {"cumulative": "* -> *"}, "mix": {"edge": "nb.f * (s == nb)"}}
     rate = "x * sum(nb.f * (nb in (B, C)) / nb.degree) + binomial(count(B), 2) + (t % 1 < 0.5) * ceil(mean(nb))"

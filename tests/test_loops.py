@@ -53,6 +53,7 @@ def test_the_back_ends_agree_and_probability_is_kept(seed, model, level, directe
     assert_allclose(systems[1].marginals(change).sum(axis=1), 0, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_linear_rate_agrees_with_the_same_taken_as_nonlinear():
     rates = [{"S -> I": text, "I -> S": 0.5} for text in ("0.1 + sum(weight * nb)", "abs(0.1 + sum(weight * nb))")]
     graph = weighted(nx.powerlaw_cluster_graph(14, 3, 0.8, seed=1), 1, [0.5, 1])

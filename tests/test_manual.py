@@ -13,10 +13,13 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("tutorial.md", "steady.md", "gradients.md", "fitting.md")
 BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name in SLOW else ()) for page in PAGES]
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_page(cli, page, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(tmp_path)

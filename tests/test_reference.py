@@ -9,7 +9,14 @@ import pytest
 
 CASES = json.loads(Path(__file__).with_name("reference_cases.json").read_text())
 # NumPy is slow on the many small batches of these; they still cover it at level 3 with two states.
-SLOW_IN_NUMPY = ("sirs-cavity3", "custom-cavity3", "sirs-conditional3", "binary-cavity3", "glass-c")
+TOO_SLOW_IN_NUMPY = ("sirs-cavity3", "custom-cavity3", "sirs-conditional3", "binary-cavity3", "glass-c")
+
+
+def is_slow(case, backend):
+    """NumPy takes seconds on a graph, so the quick tests keep one case of each kind of set."""
+    quick = ("sis-tree-cavity2", "hubs-zero-over-zero", "loops-grid-3-cap9", "groups-ring-of-three")
+    on_a_graph = "edges" in case or "groups" in case
+    return backend == "numpy" and on_a_graph and case["id"] not in quick
 
 
 def write(name, rows):
@@ -30,10 +37,12 @@ def write_groups(case):
 @pytest.mark.parametrize(
     ("case", "backend"),
     [
-        pytest.param(case, backend, id=f"{case['id']}-{backend}")
+        pytest.param(
+            case, backend, id=f"{case['id']}-{backend}", marks=pytest.mark.slow if is_slow(case, backend) else ()
+        )
         for case in CASES
         for backend in ("cython", "numpy")
-        if backend == "cython" or not case["id"].startswith(SLOW_IN_NUMPY)
+        if backend == "cython" or not case["id"].startswith(TOO_SLOW_IN_NUMPY)
     ],
 )
 def test_case(cli, case, backend):

@@ -46,12 +46,14 @@ def test_the_final_size_and_the_threshold():
     assert found["beta"] == pytest.approx([3 * (2 ** (1 / 3) - 1)], abs=1e-5) and found.modes.shape == (1, 1, 3)
 
 
+@pytest.mark.slow
 def test_another_jump_may_leave_any_stage(backend):
     model = hcme.Model("waning", list("VSI"), {"V -> S": {"rate": "0.5 * (new == S)", "stages": 2}, "V -> I": 0.1})
     result = hcme.solve(model, ensemble="regular:2", init="V", times=[2], backend=backend)
     assert result["V"] == pytest.approx(gamma(2).sf(2) * math.exp(-0.2), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_gradients_see_only_the_states():
     found = hcme.sensitivity(STAGED, ensemble="regular:3", init="I", at=1, of="I", **PAIRS)
     assert list(found.names) == ["beta", "mu", "init_S", "init_I", "init_R"]

@@ -69,6 +69,7 @@ def test_the_curie_temperature_of_a_degree_distribution(closure, level):
     assert found["T"] == pytest.approx([1 / math.atanh(2.5 / (8.3 - 2.5))], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_thresholds_on_the_karate_club():
     method = {"closure": "conditional", "level": 1}
     curie = hcme.threshold("glauber", KARATE, init=PARAMAGNET, vary={"T": (3, 8)}, **method)
@@ -151,6 +152,7 @@ def test_rounding_tips_nothing_over_but_a_small_push_does(where):
     assert hcme.steady("sis", init=[1 - 1e-12, 1e-12], **where)["I"] > 0.5
 
 
+@pytest.mark.slow
 def test_a_final_size_depends_on_the_start():
     """On a tree, an edge fails to transmit with the chance u."""
     model = hcme.Model(
@@ -211,6 +213,7 @@ def test_the_tables_of_one_state(cli):
     )
 
 
+@pytest.mark.slow
 def test_an_oscillation_is_named():
     rates = {f"{a} -> {b}": f"0.001 + 3 * mean(nb == {b})" for a, b in ("ab", "bc", "ca")}
     with pytest.raises(RuntimeError, match="oscillates"):
@@ -307,6 +310,7 @@ def bethe_fold(T):
 
 
 @pytest.mark.parametrize("T", [0.4, 0.5, 0.7, 1.5])
+@pytest.mark.slow
 def test_a_fold_within_tiny_probabilities(T):
     found = hcme.threshold("glauber", ensemble="regular:3", init="up", parameters={"T": T}, vary={"h": (0, -3)})
     assert found["h"] == pytest.approx([bethe_fold(T)], abs=1e-6)
@@ -314,6 +318,7 @@ def test_a_fold_within_tiny_probabilities(T):
 
 
 @pytest.mark.parametrize(("ends", "point"), [((1, 5), "fold"), ((5, 1), "stability")])
+@pytest.mark.slow
 def test_a_pitchfork_is_a_branch_point_from_either_side(ends, point):
     found = hcme.threshold("glauber", ensemble="er:3", level=1, init="up", vary={"T": ends})
     assert found["T"] == pytest.approx([1 / math.atanh(1 / 3)], abs=1e-5)
@@ -336,6 +341,7 @@ def test_each_part_of_a_network_has_its_row():
     assert found["T"] == pytest.approx([T_C, 1 / math.atanh(1 / 3)], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_state_that_nothing_leaves_can_spread():
     si = hcme.Model("si", ["S", "I"], {"S -> I": "count(I)"})
     assert hcme.steady(si, ensemble="regular:3", level=1, init="S").growth == pytest.approx(2, abs=1e-4)
@@ -344,6 +350,7 @@ def test_a_state_that_nothing_leaves_can_spread():
 
 
 @pytest.mark.parametrize(("seed", "expected"), [(1e-9, [2 / 11, 0, 9 / 11]), (0, [0.4, 0.6, 0])])
+@pytest.mark.slow
 def test_a_fitter_strain_takes_over_from_any_seed(seed, expected):
     rates = {"S -> A": "count(A)", "S -> B": "2 * count(B)", "A -> S": 1, "B -> S": 1}
     model = hcme.Model("strains", list("SAB"), rates)
@@ -403,5 +410,6 @@ def test_a_large_system_has_the_growth_of_its_dense_jacobian():
         for number, case in enumerate(random.Random(1).sample([case for case in CASES if case.level < 3], 10))
     ],
 )
+@pytest.mark.slow
 def test_a_threshold_against_long_integrations(case):
     assert fault(case) is None

@@ -59,6 +59,7 @@ def test_means_and_errors_are_over_the_samples(cli):
     assert (done.means["I"][0], done.means["I_se"][0]) == pytest.approx((values.mean(), values.std(ddof=1) / 2))
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_tables(cli, launch):
     whole = cli(f"{SWEEP} --folder whole --plot phase.png")
     process = launch(f"hcme {SWEEP} --folder halves")
@@ -112,6 +113,7 @@ def test_dask_gives_the_same_tables_though_a_worker_dies(cli, launch):
     assert list(Path("remote").glob("*.so"))
 
 
+@pytest.mark.slow
 def test_a_long_sweep_waits_for_a_threaded_worker_and_outlives_its_scheduler(launch):
     process, address = scheduler(launch)
     line = "sweep sis --ensemble regular:3 --backend numpy --vary mu=1:100000:1 --init I --times 1e-5"

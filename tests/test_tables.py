@@ -111,6 +111,7 @@ def test_dated_series_share_an_origin_which_the_model_keeps():
 
 
 @pytest.mark.parametrize("command", ["run --backend numpy", "exact", "simulate --runs 2"])
+@pytest.mark.slow
 def test_a_series_gets_its_line_and_a_run_outside_it_a_notice(cli, command):
     series("t,x\n43891,0.1\n43893,0.4\n")
     said = cli(f"{command} m.toml --graph rrg:4,3 --init S --times 1").err

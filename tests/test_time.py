@@ -85,6 +85,7 @@ def test_a_span_holds_every_value_in_its_window(text, start, width):
 
 
 @pytest.mark.parametrize(("seeding", "alive"), [("t < 0.1", False), ("t < 0.1 or t > 40", True), ("exp(-t)", True)])
+@pytest.mark.slow
 def test_a_run_survives_by_the_rates_that_are_still_to_come(seeding, alive):
     model = hcme.Model("seeded", ["S", "I"], {"S -> I": f"0.5 * count(I) * (t > 0) + 0.5 * ({seeding})", "I -> S": 1})
     share = hcme.simulate(model, "rrg:20,3", init="S", times=[30], runs=5000, surviving=True).surviving

@@ -37,7 +37,13 @@ def assert_within_errors(simulated, truth):
         assert (abs(simulated[name] - truth[name]) <= 4.5 * simulated.errors[name]).all()
 
 
-@pytest.mark.parametrize("model", ["glauber", "metropolis", "potts", "seir", "sir", "sirs", "sis", "voter", TIMED])
+@pytest.mark.parametrize(
+    "model",
+    ["glauber", "sir", "sis"]
+    + [
+        pytest.param(model, marks=pytest.mark.slow) for model in ("metropolis", "potts", "seir", "sirs", "voter", TIMED)
+    ],
+)
 def test_the_simulation_agrees_with_the_exact_solution(model):
     setting = {"init": random_start(6, len(hcme.model(model).states)), "times": TIMES, "edges": True}
     for graph in (small(), small(nx.DiGraph)):
@@ -135,6 +141,7 @@ def test_the_commands_write_their_tables(cli):
     assert "local error δm" in Path("c.svg").read_text(encoding="utf-8") and Path("c.csv").exists()
 
 
+@pytest.mark.slow
 def test_closures_follow_rates_that_depend_on_time(backend):
     star, setting = weighted(nx.star_graph(3)), {"start": {"S": 0.6, "I": 0.4}, "times": TIMES, "backend": backend}
     truth = hcme.exact(TIMED, star, init=setting["start"], times=TIMES)
