@@ -57,6 +57,7 @@ class Window:
         self._range = slice(start, None if -1 in shape else start + math.prod(shape))
         self._shape = shape
         self._key = key
+        self._taken: tuple[int, ...] | None = None
         if isinstance(key, list) and np.broadcast(*key).size < 20_000:
             self._key = self._index()
 
@@ -70,18 +71,26 @@ class Window:
         """Add the values, summed over the axes along which the window is only broadcast."""
         whole = array[self._range].reshape(self._shape)
         key = self._index()
-        present = whole[key]
-        if np.shape(values) != present.shape:
-            values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), present.shape))
-            extra = values.ndim - present.ndim
-            axes = [axis + extra for axis, length in enumerate(present.shape) if length == 1]
-            values = values.sum(axis=(*range(extra), *axes)).reshape(present.shape)
+        if self._taken is None:
+            self._taken = np.shape(whole[key])
+        if np.shape(values) != self._taken:
+            values = _summed_to(self._taken, np.asarray(values))
         if not self.repeats:
-            whole[key] = present + values
+            whole[key] += values
         elif len(key) == whole.ndim == 1:
             np.add.at(whole, np.ravel(np.asarray(key[0])), values.ravel())
         else:
             np.add.at(whole, key, values)  # type: ignore[arg-type]
+
+
+def _summed_to(shape: tuple[int, ...], values: np.ndarray) -> np.ndarray:
+    """The values in that shape: summed along the axes that it lacks or has of length 1, and repeated along others."""
+    extra = max(values.ndim - len(shape), 0)
+    lengths = zip(values.shape[::-1], shape[::-1])
+    axes = [-back for back, (own, wanted) in enumerate(lengths, 1) if wanted == 1 and own != 1]
+    if extra or axes:
+        values = values.sum(axis=(*range(extra), *axes), keepdims=True)[(0,) * extra]
+    return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
 def scattered(vector: Vector, *index: np.ndarray, start: int = 0, repeats: bool = True) -> Window:
