@@ -36,6 +36,14 @@ def test_least_squares_and_its_curvature():
     )
 
 
+@pytest.mark.slow
+def test_a_late_plateau_is_reached_by_implicit_steps():
+    """The pair approximation's endemic level on regular:3 is 1 - S, with S = 2 / (6 beta - 1) if mu = 1."""
+    data = pd.DataFrame({"t": [30_000, 40_000, 50_000], "I": [0.59, 0.6, 0.61]})
+    setting = {"ensemble": "regular:3", "init": "I", "parameters": {"beta": 2, "mu": 1}, "free": "beta", "runs": 0}
+    assert hcme.fit("sis", data=data, **setting, **PAIRS)["beta"] == pytest.approx(1, 1e-3)
+
+
 def test_the_likelihoods_of_counts():
     counts = np.random.default_rng(1).negative_binomial(5, 5 / (5 + 500 * np.exp(-0.3 * TIMES)))
     with pytest.warns(UserWarning, match="try --noise negbin"):

@@ -127,7 +127,9 @@ class Reader:
 
     def ensemble(self, given: Mapping[str, object], title: str) -> Ensemble:
         if given.get("format", ENSEMBLE_FORMAT) != ENSEMBLE_FORMAT:
-            raise ValueError(f"this hcme reads ensemble format {ENSEMBLE_FORMAT} only; upgrade hcme")
+            raise ValueError(
+                f"this hcme reads ensemble format {ENSEMBLE_FORMAT} only, not {given['format']!r}; upgrade hcme"
+            )
         _check_keys(given, ("format", "types", "layers", "set"), "the ensemble", "layers")
         types = self._types(_table(given.get("types", {"all": {"share": 1}}), "types"))
         layers = [self._layer(name, layer, types) for name, layer in _table(given["layers"], "layers").items()]

@@ -39,7 +39,12 @@ class ScipySolver:
             yield from self._steps(t, end, rhs)
 
     def _steps(self, t: float, end: float, rhs: Rhs) -> Generator[float, None, None]:
-        self.solver = self.kind(lambda t, y: rhs(t, y.ravel(), np.empty(len(y))), t, self.y, end, **self.options)
+        def change(t: float, y: np.ndarray) -> np.ndarray:
+            out = np.empty(len(y))
+            rhs(t, y.ravel(), out)
+            return out
+
+        self.solver = self.kind(change, t, self.y, end, **self.options)
         while self.solver.status == "running":
             try:
                 with np.errstate(all="ignore"):
