@@ -1,9 +1,16 @@
 """Runs the statements that it is sent, one a line, and answers with their seconds and the peak of its memory."""
 
-import resource
+import re
 import sys
 import time
 import warnings
+from pathlib import Path
+
+
+def peak():
+    """In bytes. `ru_maxrss` would include that of the process which started this one."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
 
 warnings.simplefilter("ignore")
 names = {}
@@ -16,4 +23,4 @@ for line in sys.stdin:
         exec(code, names)
         calls += 1
     seconds = (time.perf_counter() - start) / calls
-    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, flush=True)
+    print(seconds, peak(), flush=True)
