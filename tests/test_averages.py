@@ -54,6 +54,7 @@ def test_orbit_counts(level, shape, count):
     ]
     + [(4, 3, "chain"), (3, 3, "regular"), (3, 4, "chain"), (3, 5, "chain")],
 )
+@pytest.mark.slow
 def test_the_average_equals_a_regular_graph(closure, degree, level, shape):
     method = {"closure": closure, "level": level, "shape": shape}
     average = run("sis", None, MIXED, [0.5, 2], ensemble=f"regular:{degree}", **method)

@@ -66,6 +66,7 @@ def in_octave(statements):
 @pytest.mark.parametrize("ensemble", ["regular:3", "degrees:0=1,1=2,3=1"])
 @pytest.mark.parametrize("closure", ["cavity", "conditional"])
 @pytest.mark.parametrize(("model", "level"), [("glauber", 1), ("sis", 1), ("sis", 2), ("glauber", 3)])
+@pytest.mark.slow
 def test_sympy_and_the_bare_module_equal_the_kernel(model, level, closure, ensemble):
     method = {"closure": closure, "level": level, "ensemble": ensemble}
     ode, bare = hcme.derive(model, **method).ode, hcme.generate(model, bare=True, **method)
@@ -86,6 +87,7 @@ def test_sympy_and_the_bare_module_equal_the_kernel(model, level, closure, ensem
 @pytest.mark.parametrize(
     "language", ["py", pytest.param("c", marks=pytest.mark.slow), pytest.param("m", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_reference_average(case, language):
     model, given, states, times = model_of(case), case["parameters"], case["states"], case["times"]
     bare = hcme.generate(model, bare=True, output=f"mine.{language}", **method_of(case))

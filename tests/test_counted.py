@@ -18,7 +18,8 @@ ALL = {"hubs": "counted", "max_degree": 0}
 
 
 @pytest.mark.parametrize("closure", CLOSURES)
-@pytest.mark.parametrize("model", ["glauber", pytest.param("potts", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("model", ["glauber", "potts"])
+@pytest.mark.slow
 def test_a_regular_graph_gives_the_average(model, closure, backend):
     start = dict(zip(hcme.model(model).states, (0.7, 0.3)))
     average = run(model, None, start, [1, 3], closure=closure, ensemble="regular:4", backend=backend)
@@ -53,6 +54,7 @@ def test_the_default_keeps_watts_below_its_cascade(cli):
     assert float(cli(f"{line} --max-degree 13").rows[0]["on"]) > 0.99
 
 
+@pytest.mark.slow
 def test_hubs_beyond_the_budget_stay_independent(cli):
     nx.write_edgelist(nx.disjoint_union(nx.star_graph(30), nx.star_graph(2000)), "stars.txt", data=False)
     done = cli("run watts --graph stars.txt --init off=0.9,on=0.1 --times 0.1")

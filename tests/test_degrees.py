@@ -20,6 +20,7 @@ def average(model, ensemble, start, times, exceptions=None, parameters=None, **m
 
 @pytest.mark.parametrize("closure", ["cavity", "conditional"])
 @pytest.mark.parametrize("level", [1, 2, 3])
+@pytest.mark.slow
 def test_one_degree_gives_the_regular_average(closure, level, backend):
     start, method = {"up": 0.9, "down": 0.1}, {"closure": closure, "level": level, "backend": backend}
     ours, regular = (average("glauber", each, start, [1, 3], **method) for each in ({4: 7}, "regular:4"))
@@ -68,6 +69,7 @@ def test_classes_with_their_own_start_and_field_against_the_simulation(method):
     assert done[method].delta_m.max() < 0.015
 
 
+@pytest.mark.slow
 def test_the_poisson_tail_is_negligible():
     result = average("sir", "er:3", "S", [0])
     shares = np.array([math.exp(-3) * 3**k / math.factorial(k) for k in result.nodes])

@@ -191,6 +191,7 @@ def test_a_name_in_the_ensemble_has_no_silent_derivative():
         ("pspin", "hyper-regular:3,2", {}),
     ],
 )
+@pytest.mark.slow
 def test_bare_code_has_the_same_equations(model, ensemble, method):
     system = hcme.generate(model, ensemble=ensemble, backend="numpy", **method).System()
     bare = hcme.generate(model, ensemble=ensemble, bare=True, **method)

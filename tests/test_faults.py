@@ -35,6 +35,7 @@ def script(name, body):
         ("simulate sis --graph er:3000,3 --times 1e9 --runs 2", None),
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_soon_and_keeps_what_there_is(cli, line, kept):
     cli(f"{line.split()[0]} sis --graph rrg:10,3 --init I --times 1")
     process = start(f"{line} --init I --threads 1 -o out.csv")

@@ -90,6 +90,7 @@ def test_the_states_of_nodes():
     assert np.ptp(fit.intervals["mu"]) == pytest.approx(2 * 1.96 * error, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_simulation_corrects_the_closure_for_any_number_of_threads():
     graph = nx.watts_strogatz_graph(300, 6, 0.1, seed=1)
     setting = {"init": [0.95, 0.05, 0], "parameters": {"beta": 0.4, "mu": 0.5}}

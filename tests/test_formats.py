@@ -150,6 +150,7 @@ def test_commands_say_what_they_read(cli):
 
 @settings(max_examples=1500)
 @given(st.sampled_from([case for case in FILES if isinstance(case[1], str)]), st.data())
+@pytest.mark.slow
 def test_a_damaged_file_is_a_graph_or_a_clear_refusal(case, data):
     name, text = case[:2]
     for _ in range(data.draw(st.integers(1, 3))):

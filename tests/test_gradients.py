@@ -105,6 +105,7 @@ def test_a_definite_start_is_a_corner(backend):
     assert found.by_node["init_S"][2] == pytest.approx(-0.08102, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_checkpoints_give_the_gradient_of_the_whole_trail(monkeypatch):
     def gradient():
         return hcme.sensitivity("glauber", HUBS, init=[0.2, 0.8], at=40, of="energy", **PAIRS).by_edge["weight"]

@@ -32,6 +32,7 @@ def literal_master_equation(size, rate, measure, t):
     return p @ (np.array(states) > 0), p @ [measure(state) for state in states]
 
 
+@pytest.mark.slow
 def test_ksat_against_its_definition(backend):
     def broken(state, node=None):
         own = [clause for clause in CLAUSES if node is None or node + 1 in map(abs, clause)]
@@ -247,6 +248,7 @@ def test_random_instances():
     assert all(len(set(group)) == len(group) for each in (formula, regular) for group in groups_of(each))
 
 
+@pytest.mark.slow
 def test_the_defaults_and_every_command(cli):
     for source, level in (("hyper-rrg:30,3,2", 2), ("hyper-er:300,3,12", 1)):
         assert f"conditional closure, level {level}" in cli(f"info pspin --graph {source}").out

@@ -14,6 +14,7 @@ CLOSURES = ["cavity", "conditional"]
 
 
 @pytest.mark.parametrize("choices", [None, [-1, 1], [1, 2, 3], [0.1, 0.2, 0.3]])
+@pytest.mark.slow
 def test_convolution_equals_enumeration(choices, backend):
     graph, start = weighted(nx.wheel_graph(6), 1, choices), random_start(6, 2)
     expected = oracles.level_one(graph, oracles.glauber, start, [0.4])
@@ -39,6 +40,7 @@ def test_a_nonlinear_hub_of_degree_500(backend):
     assert system.marginals(system.rhs(0, y))[0, 1] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_linear_hub_with_100000_real_weights(backend):
     weights = np.random.default_rng(0).random(100_000)
     star = nx.Graph((0, leaf, {"weight": weight}) for leaf, weight in enumerate(weights, 1))

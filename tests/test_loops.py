@@ -43,6 +43,7 @@ def test_on_a_tree_it_is_the_conditional_closure(seed, model, level):
 
 @settings(max_examples=15)
 @given(st.integers(0, 999), st.sampled_from(["glauber", "watts", "potts"]), st.integers(1, 3), st.booleans())
+@pytest.mark.slow
 def test_the_back_ends_agree_and_probability_is_kept(seed, model, level, directed):
     graph = nx.gnp_random_graph(9, 0.3 if directed else 0.5, seed=seed, directed=directed)
     graph = graph if model == "watts" else weighted(graph, seed, [-1, 0.5, 1])

@@ -13,10 +13,10 @@ TOO_SLOW_IN_NUMPY = ("sirs-cavity3", "custom-cavity3", "sirs-conditional3", "bin
 
 
 def is_slow(case, backend):
-    """NumPy takes seconds on a graph, so the quick tests keep one case of each kind of set."""
+    """In NumPy the quick tests keep one case of each kind of set."""
     quick = ("sis-tree-cavity2", "hubs-zero-over-zero", "loops-grid-3-cap9", "groups-ring-of-three")
-    on_a_graph = "edges" in case or "groups" in case
-    return backend == "numpy" and on_a_graph and case["id"] not in quick
+    quick += ("ensemble-sis-K4-cavity2", "degrees-glauber-cavity2", "ensembles-ages-cavity2")
+    return backend == "numpy" and case["id"] not in quick
 
 
 def write(name, rows):

@@ -82,6 +82,7 @@ def test_thresholds_on_the_karate_club():
     assert_allclose(found.modes[0], np.outer(mode / mode.max(), [-1, 1]), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_counted_hubs_and_loops_meet_the_average_where_they_must():
     graph = nx.random_regular_graph(3, 8, seed=1)
     for closure, expected in (("cavity", 0.545469), ("conditional", 0.530663)):
@@ -145,6 +146,7 @@ def test_an_absorbing_state_has_the_growth_of_a_physical_perturbation(where):
 
 
 @pytest.mark.parametrize("where", [{"ensemble": "regular:3"}, {"graph": "er:40,4", "closure": "conditional"}])
+@pytest.mark.slow
 def test_rounding_tips_nothing_over_but_a_small_push_does(where):
     kept, pushed = (hcme.steady("glauber", init=[0.5 - m, 0.5 + m], parameters={"T": 1.2}, **where) for m in (0, 1e-5))
     assert abs(kept["magnetization"]) < 1e-9 and kept.growth > 0.01
@@ -289,6 +291,7 @@ def test_generated_modules_of_every_release(cli):
     assert float(old.rows[0]["S"]) == pytest.approx(0.1, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_simplicial_contagion_is_bistable():
     setting = {"graph": "hyper-rrg:30,3,6", "parameters": {"mu": 1, "beta2": 2}, "level": 1}
     assert (
@@ -325,6 +328,7 @@ def test_a_pitchfork_is_a_branch_point_from_either_side(ends, point):
     assert (*found["point"], *found["kind"], *found["frequency"]) == (point, "branch", 0)
 
 
+@pytest.mark.slow
 def test_a_hopf_point_has_its_frequency():
     rates = {f"{a} -> {b}": f"noise + count({b})" for a, b in ("AB", "BC", "CA")}
     model = hcme.Model("cycle", list("ABC"), rates, parameters={"noise": 0.1})
@@ -333,6 +337,7 @@ def test_a_hopf_point_has_its_frequency():
     assert list(found["kind"]) == ["hopf"]
 
 
+@pytest.mark.slow
 def test_each_part_of_a_network_has_its_row():
     graph = nx.disjoint_union(nx.complete_graph(4), nx.complete_graph(5))
     found = hcme.threshold("sis", graph, init="I", parameters={"mu": 1}, vary={"beta": (1, 0.05)}, **PAIRS)

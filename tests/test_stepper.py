@@ -84,6 +84,7 @@ def test_impossible_probabilities_are_never_a_result(backend):
         system.solve(np.nan * system.initial("I"), [0.1])
 
 
+@pytest.mark.slow
 def test_a_hub_does_not_set_the_step():
     graph = nx.barabasi_albert_graph(1000, 2, seed=1)
     graph.add_edges_from((0, leaf) for leaf in range(1, 1000))
@@ -98,6 +99,7 @@ def test_a_hub_does_not_set_the_step():
     assert 2 * work < len(calls) - work
 
 
+@pytest.mark.slow
 def test_stabilised_steps_follow_a_drive(backend):
     """dP/dt = 500 (1 + sin t) - 1000 P, long after its start."""
     model = hcme.Model("fast", ["A", "B"], {"A -> B": "500 * (1 + sin(t))", "B -> A": "500 * (1 - sin(t))"})
