@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 
 # How far to either side of a threshold it is checked, as a share of its value, and for how long.
 BESIDE = 0.03
-LONG = 6000
+LONG = 20_000
 SPINS = ([0, 1], [0.5, 0.5])
 # The parameter and its range, the other parameters, and the ordered and the plain start.
 MODELS = {
