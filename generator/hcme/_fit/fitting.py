@@ -124,7 +124,7 @@ class Fitting:
         notify(
             "without the simulation, the estimates keep the closure's bias, and the intervals hold only for "
             "independent noise. For one outbreak they are far too narrow"
-            + ("; give --population" if self.runs == 0 and self._lacks_population else "")
+            + ("; give --population" if self._lacks_population else "")
         )
         freedom = len(self.data.row) - curvature.directions.shape[1]
         excess = float(((self.data.values - best.means) ** 2 / curvature.variance).sum() / max(freedom, 1))
