@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._sets.average_terms import AverageTerms
+from ..._sets.average_terms import AverageTerms, Results
 from ..._sets.sums import Part, columns_of
 from ..program.program import STATE, Program, Sizes
 from ..program.sparse import SparseFlux, summed
@@ -98,13 +98,18 @@ class AveragePlan(Plan):
         _, rates, *columns = columns_of(parts, "ii" + "i" * self.q + "d" * self.q)
         return SparseFlux(self.size, np.column_stack(columns[: self.q]), np.column_stack(columns[self.q :]), rates)
 
-    def readout(self, edges: bool) -> Readout:
-        q = self.q
+    def _program_for(self, results: Results) -> tuple[Program, int]:
+        """The program that works the results out, and the address of the first of them."""
         program = Program(self.sizes)
-        results = self.terms.results(edges)
         first = program.allocate(results.count)
         program.add(*summed("scale", [(first + entry, *rest) for entry, *rest in results.sums], STATE))
         program.add(*summed("times", [tuple(first + column for column in part) for part in results.products]))
+        return program, first
+
+    def readout(self, edges: bool) -> Readout:
+        q = self.q
+        results = self.terms.results(edges)
+        program, first = self._program_for(results)
         pairs = first + results.pairs[self.terms.degrees > 0] if edges else None
         return Readout(program, Reading((first + results.nodes).reshape(-1, q), pairs))
 

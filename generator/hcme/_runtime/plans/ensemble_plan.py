@@ -8,7 +8,7 @@ from ..._sets.ensemble_groups import GroupTerms
 from ..._sets.ensemble_stars import StarTerms
 from ..._sets.ensemble_terms import EnsembleTerms, ViewRates
 from ..._sets.views import Views
-from ..program.program import STATE, Program, Sizes
+from ..program.program import Sizes
 from ..program.sparse import summed
 from ..rates.group_terms import neighbour_terms, state_counts
 from ..rates.process import Rates
@@ -59,11 +59,8 @@ class EnsemblePlan(AveragePlan):
 
     def readout(self, edges: bool) -> Readout:
         q = self.q
-        program = Program(self.sizes)
         results = self.terms.results(edges)
-        first = program.allocate(results.count)
-        program.add(*summed("scale", [(first + entry, *rest) for entry, *rest in results.sums], STATE))
-        program.add(*summed("times", [tuple(first + column for column in part) for part in results.products]))
+        program, first = self._program_for(results)
         nodes = first + results.nodes
         joint = first + results.pairs
         graph = self._rates.graph
